@@ -1,0 +1,1 @@
+"""VeraId Authority: a self-hosted issuer of credentials that anyone can verify offline."""
