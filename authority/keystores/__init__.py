@@ -1,0 +1,21 @@
+"""Where private keys live: in software, a PKCS#11 token, AWS KMS or Google Cloud KMS."""
+
+from authority.keystores.config import KeyStoreConfig
+from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured, WrongMasterKey
+from authority.keystores.interface import KeyStore, Padding
+from authority.keystores.registry import ALIASES, open_store
+from authority.keystores.software import SoftwareKeyStore
+from authority.keystores.stored_key import StoredKey
+
+__all__ = [
+    "ALIASES",
+    "KeyStore",
+    "KeyStoreConfig",
+    "KeyStoreError",
+    "KeyStoreMisconfigured",
+    "Padding",
+    "SoftwareKeyStore",
+    "StoredKey",
+    "WrongMasterKey",
+    "open_store",
+]
