@@ -1,0 +1,73 @@
+import threading
+import time
+from collections.abc import Callable, Hashable
+from concurrent import futures
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from cachetools import LRUCache
+
+from authority.outbound.errors import FetchInProgress
+
+K = TypeVar("K", bound=Hashable)
+V = TypeVar("V")
+
+_MAX_SLOW_KEYS = 4096
+
+
+@dataclass(frozen=True)
+class _Flight(Generic[V]):
+    started_at: float = field(default_factory=time.monotonic)
+    outcome: futures.Future[V] = field(default_factory=futures.Future)
+
+    @property
+    def age_seconds(self) -> float:
+        return time.monotonic() - self.started_at
+
+
+class SingleFlight(Generic[K, V]):
+    """Runs one fetch per key at a time, and shares its result or exception with other callers.
+
+    A burst on a cold cache must succeed, but a peer that hangs must not hold every thread. So the
+    others wait only until the fetch is `patience_seconds` old, and not at all if the key's last
+    fetch took that long to fail. They then get `FetchInProgress`.
+    """
+
+    def __init__(self, patience_seconds: float = 1.5) -> None:
+        self._patience_seconds = patience_seconds
+        self._lock = threading.Lock()
+        self._flights: dict[K, _Flight[V]] = {}  # At most one for each running thread.
+        self._failed_slowly: LRUCache[K, bool] = LRUCache(_MAX_SLOW_KEYS)
+
+    def run(self, key: K, fetch: Callable[[], V], *, wait: bool = True) -> V:
+        """Fetch in this thread, unless another is at it; `wait=False` never waits for that one."""
+        own: _Flight[V] = _Flight()
+        with self._lock:
+            flight = self._flights.setdefault(key, own)
+            wait = wait and key not in self._failed_slowly
+        if flight is own:
+            return self._lead(key, flight, fetch)
+        if wait:
+            futures.wait([flight.outcome], max(0, self._patience_seconds - flight.age_seconds))
+        if not flight.outcome.done():
+            raise FetchInProgress("An earlier request is still waiting for the same answer")
+        return flight.outcome.result()
+
+    def _lead(self, key: K, flight: _Flight[V], fetch: Callable[[], V]) -> V:
+        try:
+            value = fetch()
+        except BaseException as error:
+            self._land(key, failed_slowly=flight.age_seconds >= self._patience_seconds)
+            flight.outcome.set_exception(error)
+            raise
+        self._land(key, failed_slowly=False)
+        flight.outcome.set_result(value)
+        return value
+
+    def _land(self, key: K, *, failed_slowly: bool) -> None:
+        with self._lock:
+            del self._flights[key]
+            if failed_slowly:
+                self._failed_slowly[key] = True
+            else:
+                self._failed_slowly.pop(key, None)
