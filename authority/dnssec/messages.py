@@ -1,0 +1,154 @@
+"""Reading the DNS messages of a chain, and writing them as every verifier accepts them."""
+
+import functools
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import dns.exception
+import dns.flags
+import dns.message
+import dns.name
+import dns.rrset
+from dns.rdataclass import IN
+from dns.rdatatype import RdataType
+from dns.rdtypes.ANY.RRSIG import RRSIG
+
+from authority.dnssec.errors import Diagnosis, DnssecError
+
+# Chains come from strangers. A real one has six messages of a few records and under 2 KiB each;
+# the JS library adds two for every further label of the name.
+MAX_MESSAGES = 128
+MAX_CHAIN_BYTES = 128 * 1024
+MAX_MESSAGE_BYTES = 16 * 1024
+MAX_RECORDS_PER_MESSAGE = 128
+MAX_RECORDS_PER_CHAIN = 512
+
+_HEADER = struct.Struct("!6H")  # RFC 1035, section 4.1.1.
+_RCODE_MASK = 0xF
+
+
+class Question(NamedTuple):
+    name: str  # In lower case, with the trailing dot.
+    rdtype: RdataType
+
+    def __str__(self) -> str:
+        return f"{self.name} {RdataType.to_text(self.rdtype)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What one message says to its own question, unverified. Shared through caches: read only."""
+
+    question: Question
+    rrset: dns.rrset.RRset  # Empty when there is no such record.
+    rrsigs: tuple[RRSIG, ...]  # For an alias, those of its CNAME.
+    is_alias: bool
+
+    @functools.cached_property
+    def signer(self) -> dns.name.Name | None:
+        """The nearest enclosing zone that claims to have signed the records."""
+        owner = self.rrset.name
+        signers: set[dns.name.Name] = {rrsig.signer for rrsig in self.rrsigs}
+        if self.question.rdtype == RdataType.DS:
+            signers.discard(owner)  # A DS lives in the parent (RFC 4035, section 2.4).
+        nearest = max(filter(owner.is_subdomain, signers), key=len, default=None)
+        return None if nearest is None else nearest.canonicalize()
+
+
+def parse_question(name: str | dns.name.Name, rdtype: str | int) -> Question:
+    return Question(_normalise_name(str(name)), RdataType.make(rdtype))
+
+
+def _normalise_name(text: str) -> str:
+    # Escapes and U-labels would give one domain several spellings, and verifiers know only one.
+    if not text.isascii() or "\\" in text or text in ("", "@"):
+        detail = f"{text[:255]!r} is not a domain name in ASCII: write it in A-labels"
+        raise DnssecError(Diagnosis.MALFORMED_NAME, detail)
+    try:
+        return dns.name.from_text(text.lower()).to_text()
+    except dns.exception.DNSException as error:
+        detail = f"{text[:255]!r} is not a domain name: {error}"
+        raise DnssecError(Diagnosis.MALFORMED_NAME, detail) from error
+
+
+def read_answers(messages: Iterable[bytes]) -> list[Answer]:
+    """Read each message that has a question, having first bounded the work."""
+    wires = [bytes(message) for message in messages]
+    if len(wires) > MAX_MESSAGES or sum(map(len, wires)) > MAX_CHAIN_BYTES:
+        raise _too_large(f"{MAX_MESSAGES} messages or {MAX_CHAIN_BYTES} bytes")
+    if sum(map(_count_records, wires)) > MAX_RECORDS_PER_CHAIN:
+        raise _too_large(f"{MAX_RECORDS_PER_CHAIN} records")
+    return [answer for answer in map(_read_answer, wires) if answer is not None]
+
+
+def _count_records(wire: bytes) -> int:
+    if len(wire) < _HEADER.size:
+        raise _malformed("it is shorter than a header")
+    _, _, question_count, answer_count, _, _ = _HEADER.unpack_from(wire)
+    if question_count > 1:
+        raise _malformed("it has several questions")
+    if len(wire) > MAX_MESSAGE_BYTES or answer_count > MAX_RECORDS_PER_MESSAGE:
+        raise _too_large(
+            f"{MAX_MESSAGE_BYTES} bytes or {MAX_RECORDS_PER_MESSAGE} records in one message"
+        )
+    return int(answer_count)
+
+
+@functools.lru_cache(maxsize=256)
+def _read_answer(wire: bytes) -> Answer | None:
+    _, flags, question_count, answer_count, _, _ = _HEADER.unpack_from(wire)
+    # The other sections prove nothing, so this header hides them from the parser.
+    header = _HEADER.pack(0, 0, question_count, answer_count, 0, 0)
+    try:
+        message = dns.message.from_wire(header + wire[_HEADER.size :], ignore_trailing=True)
+    except (dns.exception.DNSException, ValueError) as error:
+        raise _malformed(str(error)) from error
+    if not message.question or message.question[0].rdclass != IN:
+        return None
+    return _extract_answer(message, is_success=not flags & _RCODE_MASK)
+
+
+def _extract_answer(message: dns.message.Message, *, is_success: bool) -> Answer:
+    name, rdtype = message.question[0].name.canonicalize(), message.question[0].rdtype
+    found = {
+        (rrset.rdtype, rrset.covers): rrset
+        for rrset in message.answer
+        if rrset.rdclass == IN and rrset.name == name
+    }
+    is_alias = rdtype != RdataType.CNAME and (RdataType.CNAME, RdataType.NONE) in found
+    rrset = found.get((rdtype, RdataType.NONE))
+    if rrset is None or is_alias or not is_success:
+        rrset = dns.rrset.RRset(name, IN, rdtype)
+    rrset.name = name
+    rrsigs = found.get((RdataType.RRSIG, RdataType.CNAME if is_alias else rdtype), ())
+    return Answer(Question(name.to_text(), rdtype), rrset, tuple(rrsigs), is_alias)
+
+
+def write_message(rrset: dns.rrset.RRset, rrsig: RRSIG, ttl_seconds: int) -> bytes:
+    """Write the question, the RRset and one RRSIG, in lower case and with one TTL.
+
+    Resolvers' own replies will not do: the JS verifier fails on mixed case and differing TTLs,
+    and the JVM's on a spare expired RRSIG.
+    """
+    flags = dns.flags.QR | dns.flags.RD | dns.flags.RA
+    parts = [
+        _HEADER.pack(0, flags, 1, len(rrset) + 1, 0, 0),
+        rrset.name.to_digestable(),
+        struct.pack("!HH", rrset.rdtype, IN),
+    ]
+    records = sorted((rrset.rdtype, rdata.to_digestable()) for rdata in rrset)
+    # Every owner is the question's name, so a pointer to it will do (RFC 1035, section 4.1.4).
+    owner = b"\0" if rrset.name == dns.name.root else bytes([0xC0, _HEADER.size])
+    for rdtype, data in [*records, (RdataType.RRSIG, rrsig.to_digestable())]:
+        parts += [owner, struct.pack("!HHIH", rdtype, IN, ttl_seconds, len(data)), data]
+    return b"".join(parts)
+
+
+def _malformed(reason: str) -> DnssecError:
+    return DnssecError(Diagnosis.MALFORMED_CHAIN, f"A DNS message is malformed: {reason}")
+
+
+def _too_large(limit: str) -> DnssecError:
+    return DnssecError(Diagnosis.CHAIN_TOO_COMPLEX, f"The DNSSEC chain has more than {limit}")

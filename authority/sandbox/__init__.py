@@ -1,0 +1,1 @@
+"""A local DNS root and OIDC provider, for newcomers and tests."""
