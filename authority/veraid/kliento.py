@@ -1,0 +1,71 @@
+"""Kliento: a signature bundle as a token with which a client authenticates to a service."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from authority.dnssec import IANA, TrustAnchors
+from authority.veraid.errors import (
+    InvalidValue,
+    MalformedBundle,
+    VerificationError,
+    VerificationStep,
+)
+from authority.veraid.oids import KLIENTO_SERVICE_OID
+from authority.veraid.periods import When
+from authority.veraid.verification import VerifiedSignature, verify_signature_bundle
+
+MAX_KLIENTO_BUNDLE_BYTES = 16 * 1024
+
+
+@dataclass(frozen=True, slots=True)
+class KlientoToken:
+    signature: VerifiedSignature
+    claims: dict[str, Any]
+
+
+def kliento_plaintext(audience: str, claims: Mapping[str, Any] | None = None) -> bytes:
+    """What to sign, encapsulated and for `KLIENTO_SERVICE_OID`, to authenticate to `audience`."""
+    token = {"audience": audience} | ({"claims": dict(claims)} if claims else {})
+    try:
+        return json.dumps(token, separators=(",", ":"), allow_nan=False).encode()
+    except (TypeError, ValueError) as error:
+        raise InvalidValue(f"Kliento claims must be JSON values ({error}).") from None
+
+
+def verify_kliento_bundle(
+    bundle: bytes, audience: str, *, at: When = None, trust_anchors: TrustAnchors = IANA
+) -> KlientoToken:
+    """Verify a Kliento bundle that is meant for `audience`, or raise `VerificationError`."""
+    if len(bundle) > MAX_KLIENTO_BUNDLE_BYTES:
+        raise MalformedBundle(f"a Kliento bundle is at most {MAX_KLIENTO_BUNDLE_BYTES // 1024} KiB")
+    signature = verify_signature_bundle(
+        bundle, KLIENTO_SERVICE_OID, at=at, trust_anchors=trust_anchors
+    )
+    named_audience, claims = _read_token(signature.plaintext)
+    if named_audience != audience:
+        raise VerificationError(
+            VerificationStep.TOKEN, f"The token is for another audience: sign one for {audience}."
+        )
+    return KlientoToken(signature, claims)
+
+
+def _read_token(plaintext: bytes) -> tuple[str, dict[str, Any]]:
+    try:
+        token = json.loads(plaintext.decode("utf-8-sig"), parse_constant=_refuse_constant)
+    except (ValueError, RecursionError):
+        token = None
+    match token:
+        case {"audience": str(audience), "claims": dict(claims)}:
+            return audience, claims
+        case {"audience": str(audience)} if token.get("claims") is None:
+            return audience, {}
+    raise VerificationError(
+        VerificationStep.TOKEN,
+        'The plaintext is not a Kliento token: sign the JSON {"audience": "...", "claims": {...}}.',
+    )
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not JSON")

@@ -1,0 +1,183 @@
+"""The official VeraId library (npm `@relaycorp/veraid`), in one long-lived Node process.
+
+Private keys are `cryptography` keys; certificates, bundles and public keys are DER. Whatever `at`
+says, the library checks a member's certificate against the real clock.
+"""
+
+import base64
+import json
+import re
+import subprocess
+import threading
+from datetime import datetime
+
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+
+from tests.support.programs import node_command
+
+_DS = re.compile(r"^[^;\n]*\bDS\s+(\d+)\s+(\d+)\s+(\d+)\s+([0-9a-f]+)", re.I | re.M)
+
+
+class Refused(Exception):
+    """The library threw; this has its message, followed by those of its causes."""
+
+
+class Official:
+    def __enter__(self):
+        self._lock = threading.Lock()
+        self._node = subprocess.Popen(
+            node_command("veraid.mjs"), stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        return self
+
+    def __exit__(self, *error):
+        with self._node:
+            self._node.kill()
+
+    def verify(self, bundle, service_oid, trust_anchors_text, plaintext=None, at=None):
+        """Return `org`, `user` (None for a bot), `signer` ("member" or "org") and `plaintext`."""
+        request = _verification(bundle, service_oid, trust_anchors_text, plaintext, at)
+        result = self._call("verify", **request)
+        return result | {"plaintext": base64.b64decode(result["plaintext"])}
+
+    def time_verification(self, bundle, service_oid, trust_anchors_text, plaintext=None, *, rounds):
+        """Seconds for each verification, measured inside Node."""
+        request = _verification(bundle, service_oid, trust_anchors_text, plaintext, None)
+        return self._call("timeVerification", rounds=rounds, **request)
+
+    def sign_as_member(
+        self,
+        member_bundle_der,
+        private_key,
+        plaintext,
+        service_oid,
+        expires_at,
+        encapsulate=False,
+        starts_at=None,
+    ):
+        return self._call_for_der(
+            "signAsMember",
+            memberBundle=member_bundle_der,
+            **_signing(private_key, plaintext, service_oid, expires_at, encapsulate, starts_at),
+        )
+
+    def sign_as_org(
+        self,
+        chain,
+        org_certificate_der,
+        private_key,
+        plaintext,
+        service_oid,
+        expires_at,
+        member_name=None,
+        encapsulate=True,
+        starts_at=None,
+    ):
+        return self._call_for_der(
+            "signAsOrg",
+            chain=chain,
+            orgCertificate=org_certificate_der,
+            memberName=member_name,
+            **_signing(private_key, plaintext, service_oid, expires_at, encapsulate, starts_at),
+        )
+
+    def txt_rdata(self, public_key_der, ttl_override_seconds, service_oid=None):
+        return self._call(
+            "txtRdata", key=public_key_der, ttlOverride=ttl_override_seconds, serviceOid=service_oid
+        )
+
+    def retrieve_chain(self, org_name, answers, trust_anchors_text):
+        """The chain that the library builds when its resolver has these DNS messages to give."""
+        anchors = _anchors(trust_anchors_text)
+        chain = self._call("retrieveChain", orgName=org_name, answers=answers, trustAnchors=anchors)
+        return tuple(map(base64.b64decode, chain))
+
+    def issue_org_certificate(self, org_name, private_key, expires_at, starts_at=None, digest=None):
+        return self._call_for_der(
+            "issueOrgCertificate",
+            orgName=org_name,
+            key={"private": private_key, "public": private_key.public_key()},
+            hash=digest or "SHA-256",
+            startsAt=starts_at,
+            expiresAt=expires_at,
+        )
+
+    def issue_member_bundle(
+        self,
+        chain,
+        org_certificate_der,
+        org_key,
+        member_name,
+        public_key_der,
+        expires_at,
+        starts_at=None,
+    ):
+        return self._call_for_der(
+            "issueMemberBundle",
+            chain=chain,
+            orgCertificate=org_certificate_der,
+            orgKey=org_key,
+            memberName=member_name,
+            publicKey=public_key_der,
+            startsAt=starts_at,
+            expiresAt=expires_at,
+        )
+
+    def _call_for_der(self, operation, **arguments):
+        return base64.b64decode(self._call(operation, **arguments))
+
+    def _call(self, operation, **arguments):
+        given = {name: value for name, value in arguments.items() if value is not None}
+        request = json.dumps({"operation": operation, **given}, default=_to_text)
+        with self._lock:
+            self._node.stdin.write(f"{request}\n".encode())
+            self._node.stdin.flush()
+            line = self._node.stdout.readline()
+        assert line, "Node ended without an answer"
+        answer = json.loads(line)
+        if "refused" in answer:
+            raise Refused(answer["refused"])
+        return answer["result"]
+
+
+def _verification(bundle, service_oid, trust_anchors_text, plaintext, at):
+    return {
+        "bundle": bundle,
+        "serviceOid": service_oid,
+        "trustAnchors": _anchors(trust_anchors_text),
+        "plaintext": plaintext,
+        "at": at,
+    }
+
+
+def _signing(private_key, plaintext, service_oid, expires_at, encapsulate, starts_at):
+    return {
+        "privateKey": private_key,
+        "plaintext": plaintext,
+        "serviceOid": service_oid,
+        "expiresAt": expires_at,
+        "encapsulate": encapsulate,
+        "startsAt": starts_at,
+    }
+
+
+def _anchors(text):
+    anchors = [
+        {"keyTag": int(tag), "algorithm": int(algorithm), "digestType": int(kind), "digest": digest}
+        for tag, algorithm, kind, digest in _DS.findall(text)
+    ]
+    assert anchors, f"no DS record in {text!r}"
+    return anchors
+
+
+def _to_text(value):
+    if isinstance(value, datetime):
+        return value.isoformat()
+    der = serialization.Encoding.DER
+    if isinstance(value, rsa.RSAPrivateKey):
+        pkcs8 = serialization.PrivateFormat.PKCS8
+        value = value.private_bytes(der, pkcs8, serialization.NoEncryption())
+    elif isinstance(value, rsa.RSAPublicKey):
+        value = value.public_bytes(der, serialization.PublicFormat.SubjectPublicKeyInfo)
+    return base64.b64encode(value).decode()
