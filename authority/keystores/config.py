@@ -1,6 +1,7 @@
 """The settings of all the stores."""
 
 from dataclasses import dataclass, field
+from urllib.parse import urlsplit
 
 from authority.keystores.errors import KeyStoreMisconfigured
 
@@ -28,3 +29,18 @@ def require_variables(alias: str, **values: str) -> None:
     """Name, all at once, the environment variables that the store needs and lacks."""
     if missing := [name for name, value in values.items() if not value]:
         raise KeyStoreMisconfigured(f"The {alias} key store needs {', '.join(missing)} to be set")
+
+
+def endpoint_url(variable: str, endpoint: str) -> str | None:
+    """Read an optional endpoint, given as a URL or as a host that speaks HTTPS."""
+    if not endpoint:
+        return None
+    url = endpoint if "://" in endpoint else f"https://{endpoint}"
+    try:
+        parts = urlsplit(url)
+        is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        is_valid = False
+    if not is_valid:
+        raise KeyStoreMisconfigured(f"{variable} must be a host name or an HTTP(S) URL")
+    return parts.geturl().rstrip("/")

@@ -1,5 +1,8 @@
 """Opening a store by its alias. An SDK is imported only when its store is opened."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from authority.keystores.config import KeyStoreConfig
 from authority.keystores.errors import KeyStoreMisconfigured
 from authority.keystores.interface import KeyStore
@@ -13,4 +16,28 @@ def open_store(alias: str, config: KeyStoreConfig) -> KeyStore:
     match alias:
         case "SOFTWARE":
             return SoftwareKeyStore(config.master_keys)
+        case "PKCS11":
+            with _needing_extra(alias):
+                from authority.keystores.hsm import Pkcs11KeyStore
+            return Pkcs11KeyStore(config)
+        case "AWS":
+            with _needing_extra(alias):
+                from authority.keystores.aws import AwsKeyStore
+            return AwsKeyStore(config)
+        case "GCP":
+            with _needing_extra(alias):
+                from authority.keystores.gcp import GcpKeyStore
+            return GcpKeyStore(config)
     raise KeyStoreMisconfigured(f"There is no key store {alias!r}: use one of {', '.join(ALIASES)}")
+
+
+@contextmanager
+def _needing_extra(alias: str) -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        extra = alias.lower()
+        raise KeyStoreMisconfigured(
+            f"The {alias} key store needs the extra `{extra}`: "
+            f'run `pip install ".[{extra}]"` in the project folder'
+        ) from error

@@ -1,0 +1,164 @@
+"""Keys in Google Cloud KMS. A reference is the full name of the key's only version."""
+
+import hashlib
+import re
+import uuid
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import TypeVar
+
+import google_crc32c
+from cryptography.hazmat.primitives import serialization
+from google.cloud.kms_v1 import CryptoKey, CryptoKeyVersion
+from google.cloud.kms_v1 import KeyManagementServiceClient as Kms
+
+from authority.keystores.config import KeyStoreConfig
+from authority.keystores.deadline import Watchdog, poll_until
+from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured
+from authority.keystores.gcp_client import LIMITS, GcpClient, GcpRefusal
+from authority.keystores.interface import Padding, require_key_size
+
+T = TypeVar("T")
+State = CryptoKeyVersion.CryptoKeyVersionState
+
+READY_SECONDS = 30.0
+PERMISSIONS = (
+    "cloudkms.cryptoKeys.create",
+    "cloudkms.cryptoKeyVersions.destroy",
+    "cloudkms.cryptoKeyVersions.get",
+    "cloudkms.cryptoKeyVersions.useToSign",
+    "cloudkms.cryptoKeyVersions.viewPublicKey",
+)
+
+_REFERENCE = re.compile(
+    r"projects/[\w.:-]+/locations/[\w.:-]+/keyRings/[\w.:-]+/cryptoKeys/[\w-]+/cryptoKeyVersions/\d+"
+)
+_GONE = (State.DESTROY_SCHEDULED, State.DESTROYED, State.GENERATION_FAILED)
+_CHECKSUM_ATTEMPTS = 3
+
+
+class GcpKeyStore:
+    def __init__(self, config: KeyStoreConfig) -> None:
+        self._client = GcpClient(config)
+        self._watchdog = Watchdog("Google Cloud KMS")
+        self._protection_level = config.gcp_protection_level.upper() or "SOFTWARE"
+        if self._protection_level not in ("SOFTWARE", "HSM"):
+            raise KeyStoreMisconfigured("GCP_KMS_PROTECTION_LEVEL must be SOFTWARE or HSM")
+
+    def create(self, key_size: int, padding: Padding) -> str:
+        require_key_size(key_size)
+        # Credentials are found here, so that a failure to find them is not taken for a lost key.
+        key_ring = self._call(lambda _: self._client.key_ring())
+        key_id = f"veraid-authority-{uuid.uuid4()}"
+        reference = f"{key_ring}/cryptoKeys/{key_id}/cryptoKeyVersions/1"
+        request = {
+            "parent": key_ring,
+            "crypto_key_id": key_id,
+            "crypto_key": self._describe_key(key_size, padding),
+        }
+        self._create_key(reference, lambda kms: kms.create_crypto_key(request, timeout=60.0))
+        try:
+            self._wait_until_enabled(reference)
+        except KeyStoreError:
+            self._discard(reference)
+            raise
+        return reference
+
+    def public_key_der(self, reference: str) -> bytes:
+        def fetch(kms: Kms) -> bytes | None:
+            answer = kms.get_public_key(name=reference, **LIMITS)
+            pem = answer.pem.encode()
+            if answer.name != reference or answer.pem_crc32c != google_crc32c.value(pem):
+                return None
+            return serialization.load_pem_public_key(pem).public_bytes(
+                serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo
+            )
+
+        return self._call_until_intact(reference, fetch)
+
+    def sign(self, reference: str, message: bytes, padding: Padding) -> bytes:
+        """Google fixes the padding when it makes a key."""
+        digest = hashlib.sha256(message).digest()
+        request = {
+            "name": reference,
+            "digest": {"sha256": digest},
+            "digest_crc32c": google_crc32c.value(digest),
+        }
+
+        def sign_digest(kms: Kms) -> bytes | None:
+            answer = kms.asymmetric_sign(request, **LIMITS)
+            is_intact = (
+                answer.verified_digest_crc32c
+                and answer.name == reference
+                and answer.signature_crc32c == google_crc32c.value(answer.signature)
+            )
+            return answer.signature if is_intact else None
+
+        return self._call_until_intact(reference, sign_digest)
+
+    def destroy(self, reference: str) -> None:
+        _require_reference(reference)
+        try:
+            if self._state(reference) not in _GONE:
+                self._call(lambda kms: kms.destroy_crypto_key_version(name=reference, **LIMITS))
+        except GcpRefusal as refusal:
+            # Someone else may have destroyed it between the two calls.
+            if refusal.status != HTTPStatus.NOT_FOUND and self._state(reference) not in _GONE:
+                raise
+
+    def check(self) -> None:
+        def granted_permissions(kms: Kms) -> set[str]:
+            key_ring = kms.get_key_ring(name=self._client.key_ring(), **LIMITS).name
+            request = {"resource": key_ring, "permissions": PERMISSIONS}
+            return set(kms.test_iam_permissions(request, **LIMITS).permissions)
+
+        if missing := sorted(set(PERMISSIONS) - self._call(granted_permissions)):
+            raise KeyStoreMisconfigured(f"GCP_KMS_KEYRING does not grant {', '.join(missing)}")
+
+    def _describe_key(self, key_size: int, padding: Padding) -> CryptoKey:
+        return CryptoKey(
+            purpose=CryptoKey.CryptoKeyPurpose.ASYMMETRIC_SIGN,
+            version_template={
+                # Google's PSS salt is as long as the digest.
+                "algorithm": f"RSA_SIGN_{padding}_{key_size}_SHA256",
+                "protection_level": self._protection_level,
+            },
+            labels={"application": "veraid-authority"},
+        )
+
+    def _create_key(self, reference: str, create: Callable[[Kms], CryptoKey]) -> None:
+        try:
+            self._watchdog.run(
+                lambda: self._client.call(create), undo=lambda _: self._discard(reference)
+            )
+        except GcpRefusal:
+            raise
+        except KeyStoreError:
+            self._discard(reference)  # The request may have arrived, and its answer been lost.
+            raise
+
+    def _wait_until_enabled(self, reference: str) -> None:
+        poll_until(lambda: self._state(reference) != State.PENDING_GENERATION, READY_SECONDS)
+        if (state := self._state(reference)) != State.ENABLED:
+            raise KeyStoreError(f"Google Cloud KMS left the new key in the state {state.name}")
+
+    def _discard(self, reference: str) -> None:
+        self._watchdog.discard(self.destroy, reference)
+
+    def _state(self, reference: str) -> State:
+        return self._call(lambda kms: kms.get_crypto_key_version(name=reference, **LIMITS)).state
+
+    def _call_until_intact(self, reference: str, fetch: Callable[[Kms], bytes | None]) -> bytes:
+        _require_reference(reference)
+        for _ in range(_CHECKSUM_ATTEMPTS):
+            if value := self._call(fetch):
+                return value
+        raise KeyStoreError("The answers of Google Cloud KMS keep failing their integrity checks")
+
+    def _call(self, operation: Callable[[Kms], T]) -> T:
+        return self._watchdog.run(lambda: self._client.call(operation))
+
+
+def _require_reference(reference: str) -> None:
+    if not _REFERENCE.fullmatch(reference):
+        raise KeyStoreError("The reference is not that of a Google Cloud KMS key")
