@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 
 from requests import PreparedRequest, RequestException
-from requests_hardened.ip_filter import EXTRA_BLOCKED_NET_RANGES
+from requests_hardened.ip_filter import EXTRA_BLOCKED_NET_RANGES  # type: ignore[import-untyped]
 from urllib3.util import Url, parse_url
 
 from authority.outbound.errors import UrlRefused
@@ -33,7 +33,7 @@ class Guard:
 
     def check_url(self, url: str) -> None:
         """Refuse what the text alone rules out. Names are judged when they are resolved."""
-        parts = _parse(url)
+        parts = check_url_syntax(url)
         if self.trusted:
             return
         if parts.auth is not None:
@@ -52,7 +52,7 @@ def refusal(host: str, scheme: str) -> UrlRefused:
     return UrlRefused(f"{host} is not at a public address, nor in an allowed network")
 
 
-def _parse(url: str) -> Url:
+def check_url_syntax(url: str) -> Url:
     """Read the URL with the parser that will send it, so that the two cannot disagree."""
     if not url.isprintable() or " " in url or "\\" in url:
         raise UrlRefused("The URL must not hold spaces, backslashes or control characters")

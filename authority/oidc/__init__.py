@@ -1,0 +1,36 @@
+"""Verification of JWTs from OpenID Connect providers."""
+
+from authority.oidc.cache import KeySetCache
+from authority.oidc.conditions import ClaimCondition, parse_conditions
+from authority.oidc.discovery import check_issuer_url
+from authority.oidc.errors import ExpiredToken, InvalidToken, KeysUnavailable, OidcError
+from authority.oidc.keys import KeySet
+from authority.oidc.policy import TokenPolicy
+from authority.oidc.tokens import UnverifiedToken, peek_token
+from authority.oidc.verification import (
+    Check,
+    TokenReport,
+    VerifiedClaims,
+    explain_token,
+    verify_token,
+)
+
+__all__ = [
+    "Check",
+    "ClaimCondition",
+    "ExpiredToken",
+    "InvalidToken",
+    "KeySet",
+    "KeySetCache",
+    "KeysUnavailable",
+    "OidcError",
+    "TokenPolicy",
+    "TokenReport",
+    "UnverifiedToken",
+    "VerifiedClaims",
+    "check_issuer_url",
+    "explain_token",
+    "parse_conditions",
+    "peek_token",
+    "verify_token",
+]

@@ -1,0 +1,116 @@
+"""The signature algorithms we accept, and which keys may be used with each.
+
+python-jose does not check that a key suits the header's algorithm, so a key is only ever built for
+the algorithms listed for it here. `none` and HS* are in no list.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec, ed448, ed25519, padding, rsa
+from jose import jwk
+from jose.backends.base import Key
+from jose.utils import base64url_decode
+
+EdwardsKey = ed25519.Ed25519PublicKey | ed448.Ed448PublicKey
+PublicKey = rsa.RSAPublicKey | ec.EllipticCurvePublicKey | EdwardsKey
+
+_RSA = ("RS256", "RS384", "RS512", "PS256", "PS384", "PS512")
+_ECDSA_BY_BITS = {256: "ES256", 384: "ES384", 521: "ES512"}
+_EDDSA = ("EdDSA", "Ed25519", "Ed448")  # RFC 9864 renames EdDSA after its curves.
+ALGORITHMS = (*_RSA, *_ECDSA_BY_BITS.values(), *_EDDSA)
+
+_PSS_HASHES = {"PS256": hashes.SHA256(), "PS384": hashes.SHA384(), "PS512": hashes.SHA512()}
+_CURVES = {"P-256": ec.SECP256R1(), "P-384": ec.SECP384R1(), "P-521": ec.SECP521R1()}
+_EDWARDS_CURVES: dict[str, Callable[[bytes], EdwardsKey]] = {
+    "Ed25519": ed25519.Ed25519PublicKey.from_public_bytes,
+    "Ed448": ed448.Ed448PublicKey.from_public_bytes,
+}
+
+_MIN_RSA_BITS = 2048  # RFC 7518, section 3.3
+# Tenants supply keys, and larger numbers would make each verification costly.
+_MAX_RSA_BITS = 8192
+_MAX_RSA_EXPONENT_BITS = 64
+
+
+def load_jwk(value: Mapping[str, Any]) -> PublicKey:
+    try:
+        return _load_jwk(value)
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise ValueError("Not a well-formed RSA, EC or OKP public key") from None
+
+
+def algorithms_for(key: object) -> tuple[str, ...]:
+    match key:
+        case rsa.RSAPublicKey() if _is_sound(key):
+            return _RSA
+        case ec.EllipticCurvePublicKey():
+            return (_ECDSA_BY_BITS[key.key_size],)
+        case ed25519.Ed25519PublicKey():
+            return ("EdDSA", "Ed25519")
+        case ed448.Ed448PublicKey():
+            return ("EdDSA", "Ed448")
+    return ()
+
+
+def build_verifier(key: Any, algorithm: str) -> Key:
+    return jwk.construct(key, algorithm)
+
+
+def _is_sound(key: rsa.RSAPublicKey) -> bool:
+    return (
+        _MIN_RSA_BITS <= key.key_size <= _MAX_RSA_BITS
+        and key.public_numbers().e.bit_length() <= _MAX_RSA_EXPONENT_BITS
+    )
+
+
+def _load_jwk(value: Mapping[str, Any]) -> PublicKey:
+    def octets(name: str) -> bytes:
+        return base64url_decode(value[name].encode("ascii"))
+
+    def number(name: str) -> int:
+        return int.from_bytes(octets(name))
+
+    match value["kty"]:
+        case "RSA":
+            return rsa.RSAPublicNumbers(number("e"), number("n")).public_key()
+        case "EC":
+            curve = _CURVES[value["crv"]]
+            return ec.EllipticCurvePublicNumbers(number("x"), number("y"), curve).public_key()
+        case "OKP":
+            return _EDWARDS_CURVES[value["crv"]](octets("x"))
+    raise ValueError("Unknown key type")
+
+
+class _PssVerifier(Key):
+    def __init__(self, key: rsa.RSAPublicKey, algorithm: str) -> None:
+        self._key = key
+        self._hash = _PSS_HASHES[algorithm]
+        self._padding = padding.PSS(padding.MGF1(self._hash), padding.PSS.AUTO)
+
+    def verify(self, msg: bytes, sig: bytes) -> bool:
+        try:
+            self._key.verify(sig, msg, self._padding, self._hash)
+        except InvalidSignature:
+            return False
+        return True
+
+
+class _EdwardsVerifier(Key):
+    def __init__(self, key: EdwardsKey, algorithm: str) -> None:
+        self._key = key
+
+    def verify(self, msg: bytes, sig: bytes) -> bool:
+        try:
+            self._key.verify(sig, msg)
+        except InvalidSignature:
+            return False
+        return True
+
+
+for _algorithm in _PSS_HASHES:
+    jwk.register_key(_algorithm, _PssVerifier)
+for _algorithm in _EDDSA:
+    jwk.register_key(_algorithm, _EdwardsVerifier)

@@ -1,0 +1,142 @@
+"""Keeps providers' keys, so that a warm verification makes no network call."""
+
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from cachetools import LRUCache
+
+from authority.oidc.discovery import fetch_key_set
+from authority.oidc.errors import KeysUnavailable
+from authority.oidc.keys import KeySet, VerificationKey
+from authority.oidc.tokens import UnverifiedToken
+from authority.outbound import FetchInProgress, HttpClient, SingleFlight
+
+_MAX_CACHED_KEYS = 8192
+_GRACE_SECONDS = 60 * 60
+_REFETCH_INTERVAL_SECONDS = 10
+_FAILURE_MEMORY_SECONDS = 2
+
+
+class _Source(NamedTuple):
+    """Anyone can pair a real issuer with their own key set URL, so both identify the keys."""
+
+    issuer: str
+    jwks_uri: str | None
+
+
+@dataclass(frozen=True)
+class _Entry:
+    keys: KeySet | None = None
+    fetched_at: float = 0
+    lifetime_seconds: int = 0
+    refetched_at: float = 0  # For an unknown key.
+    failed_at: float = 0
+    failure: str = ""
+
+    @property
+    def usable_keys(self) -> KeySet | None:
+        usable = _within(self.lifetime_seconds + _GRACE_SECONDS, self.fetched_at)
+        return self.keys if usable else None
+
+    @property
+    def needs_refresh(self) -> bool:
+        if _within(self.lifetime_seconds, self.fetched_at):
+            return False
+        pause_seconds = _REFETCH_INTERVAL_SECONDS if self.usable_keys else _FAILURE_MEMORY_SECONDS
+        return not _within(pause_seconds, self.failed_at)
+
+    @property
+    def may_refetch(self) -> bool:
+        return not _within(_REFETCH_INTERVAL_SECONDS, max(self.refetched_at, self.failed_at))
+
+
+_NOTHING = _Entry()
+
+
+class KeySetCache:
+    """Fetches keys when they are first needed. Bounded, and safe across threads."""
+
+    def __init__(self, http: HttpClient) -> None:
+        self._http = http
+        self._lock = threading.Lock()
+        self._flights: SingleFlight[_Source, _Entry] = SingleFlight()
+        self._entries: LRUCache[_Source, _Entry] = LRUCache(
+            _MAX_CACHED_KEYS, getsizeof=lambda entry: entry.keys.key_count if entry.keys else 1
+        )
+
+    def get(self, issuer: str, jwks_uri: str | None = None) -> KeySet:
+        """Return the keys at `jwks_uri`, or else those that discovery leads to."""
+        source = _Source(issuer, jwks_uri)
+        return self._current_keys(source, self._read(source))
+
+    def find_signer(
+        self, token: UnverifiedToken, issuer: str, jwks_uri: str | None
+    ) -> VerificationKey | None:
+        source = _Source(issuer, jwks_uri)
+        entry = self._read(source)
+        keys = self._current_keys(source, entry)
+        signer = keys.find_signer(token)
+        if signer or keys.has_key_named_by(token) or not entry.may_refetch:
+            return signer
+        # The provider may have a new key. Or the key id is made up, hence the limit on refetches.
+        try:
+            newer = self._refresh(source, entry, for_unknown_key=True).usable_keys
+        except KeysUnavailable:
+            return None
+        except FetchInProgress:
+            raise _still_fetching() from None
+        return newer.find_signer(token) if newer and newer is not keys else None
+
+    def _current_keys(self, source: _Source, entry: _Entry) -> KeySet:
+        keys = entry.usable_keys
+        if entry.needs_refresh and keys:
+            with suppress(KeysUnavailable, FetchInProgress):
+                entry = self._refresh(source, entry, wait=False)
+        elif entry.needs_refresh:
+            try:
+                entry = self._refresh(source, entry)
+            except FetchInProgress:
+                raise _still_fetching() from None
+        keys = entry.usable_keys or keys
+        if keys is None:
+            raise KeysUnavailable(entry.failure)
+        return keys
+
+    def _refresh(
+        self, source: _Source, seen: _Entry, *, wait: bool = True, for_unknown_key: bool = False
+    ) -> _Entry:
+        def fetch() -> _Entry:
+            latest = self._read(source)
+            if latest is not seen and latest is not _NOTHING:
+                return latest  # A fetch has ended since the caller looked.
+            try:
+                keys, lifetime_seconds = fetch_key_set(self._http, *source)
+            except KeysUnavailable as error:
+                self._write(source, replace(seen, failed_at=time.time(), failure=str(error)))
+                raise
+            now = time.time()
+            refetched_at = now if for_unknown_key else seen.refetched_at
+            return self._write(source, _Entry(keys, now, lifetime_seconds, refetched_at))
+
+        return self._flights.run(source, fetch, wait=wait)
+
+    def _read(self, source: _Source) -> _Entry:
+        with self._lock:
+            return self._entries.get(source, _NOTHING)
+
+    def _write(self, source: _Source, entry: _Entry) -> _Entry:
+        with self._lock:
+            self._entries[source] = entry
+        return entry
+
+
+def _within(seconds: float, since: float) -> bool:
+    # Either way, so that a clock set back neither drops good keys nor keeps them for ever.
+    return abs(time.time() - since) < seconds
+
+
+def _still_fetching() -> KeysUnavailable:
+    return KeysUnavailable("The issuer is slow to answer: its keys are still being fetched")

@@ -1,0 +1,157 @@
+"""The checks that a token must pass, in order, for verifying and explaining alike."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from authority.oidc.algorithms import ALGORITHMS
+from authority.oidc.cache import KeySetCache
+from authority.oidc.conditions import is_text
+from authority.oidc.errors import ExpiredToken, InvalidToken, KeysUnavailable, OidcError
+from authority.oidc.keys import VerificationKey
+from authority.oidc.policy import TokenPolicy
+from authority.oidc.tokens import MAX_CLOCK_SKEW_SECONDS, UnverifiedToken
+
+
+class Outcome(NamedTuple):
+    name: str
+    expected: object
+    actual: object
+    error: OidcError | None
+
+
+class Examination:
+    """One token against one policy. Each check runs only when its outcome is asked for."""
+
+    def __init__(
+        self, token: UnverifiedToken, policy: TokenPolicy, key_sets: KeySetCache, now: float
+    ) -> None:
+        self.token = token
+        self.policy = policy
+        self.signer: VerificationKey | None = None
+        self._claims = token.claims
+        self._key_sets = key_sets
+        self._now = now
+
+    def outcomes(self) -> Iterator[Outcome]:
+        yield (header := check_header(self.token, ALGORITHMS))
+        yield (issuer := self._issuer())
+        # Before any other claim, or forged tokens could be used to guess the expected values.
+        yield self._signature(skip=bool(header.error or issuer.error))
+        yield self._audience()
+        yield self._expiry()
+        yield from self._not_in_future("notBefore", "nbf")
+        yield from self._not_in_future("issuedAt", "iat")
+        yield from self._age()
+        yield from self._key_binding()
+        yield from self._conditions()
+        yield from self._email_verified()
+
+    def _issuer(self) -> Outcome:
+        actual = self._claims.get("iss")
+        ok = self.policy.issuer in (actual, self.token.issuer)
+        error = None if ok else self._mismatch("iss", actual, "is not the expected issuer")
+        return Outcome("issuer", self.policy.issuer, actual, error)
+
+    def _signature(self, *, skip: bool) -> Outcome:
+        error: OidcError | None = None
+        try:
+            self.signer = None if skip else self._find_signer()
+        except KeysUnavailable as unavailable:
+            error = unavailable
+        if skip:
+            error = InvalidToken("The signature is not checked until header and issuer are right")
+        elif self.signer is None and error is None:
+            error = InvalidToken("The token's signature does not match any of the issuer's keys")
+        actual = {"alg": self.token.header.get("alg"), "kid": self.token.header.get("kid")}
+        return Outcome("signature", "by one of the issuer's keys", actual, error)
+
+    def _find_signer(self) -> VerificationKey | None:
+        if self.policy.inline_keys is not None:
+            return self.policy.inline_keys.find_signer(self.token)
+        return self._key_sets.find_signer(self.token, self.policy.issuer, self.policy.jwks_uri)
+
+    def _audience(self) -> Outcome:
+        actual = self._claims.get("aud")
+        named = actual if isinstance(actual, list) else [actual]
+        ok = any(audience in named for audience in self.policy.audiences)
+        error = None if ok else self._mismatch("aud", actual, "lacks the expected audience")
+        return Outcome("audience", list(self.policy.audiences), actual, error)
+
+    def _expiry(self) -> Outcome:
+        limit = self._now - self.policy.expiry_leeway_seconds
+        expiry = self.token.timestamp("exp")
+        error = None
+        if expiry is None:
+            error = self._not_a_time("exp")
+        elif expiry <= limit:
+            error = ExpiredToken('The token has expired ("exp" claim): get a new one')
+        return Outcome("expiry", {"after": int(limit)}, self._claims.get("exp"), error)
+
+    def _not_in_future(self, name: str, claim: str) -> Iterator[Outcome]:
+        if claim not in self._claims:
+            return
+        limit = self._now + MAX_CLOCK_SKEW_SECONDS
+        instant = self.token.timestamp(claim)
+        error = None
+        if instant is None:
+            error = self._not_a_time(claim)
+        elif instant > limit:
+            error = InvalidToken(f'The token\'s "{claim}" claim is in the future: check the clocks')
+        yield Outcome(name, {"notAfter": int(limit)}, self._claims[claim], error)
+
+    def _age(self) -> Iterator[Outcome]:
+        if self.policy.max_age_seconds is None:
+            return
+        limit = self._now - self.policy.max_age_seconds
+        issued_at = self.token.timestamp("iat")
+        error = None
+        if issued_at is None:
+            error = self._not_a_time("iat")
+        elif issued_at < limit:
+            error = InvalidToken('The token is past the maximum age ("iat" claim): get a new one')
+        yield Outcome("age", {"notBefore": int(limit)}, self._claims.get("iat"), error)
+
+    def _key_binding(self) -> Iterator[Outcome]:
+        """A binding that we cannot read must not leave the token usable as a plain bearer."""
+        binding = self._claims.get("cnf")
+        if binding is None:
+            return
+        ok = isinstance(binding, Mapping) and ("jkt" not in binding or is_text(binding["jkt"]))
+        error = None if ok else self._mismatch("cnf", binding, "is malformed")
+        yield Outcome("keyBinding", 'an object whose "jkt", if any, is text', binding, error)
+
+    def _conditions(self) -> Iterator[Outcome]:
+        if not self.policy.conditions:  # On a shared issuer, anyone can get our audience.
+            refusal = InvalidToken("The policy has no claim conditions, so it accepts no token")
+            yield Outcome("conditions", "at least one", 0, refusal)
+        for condition in self.policy.conditions:
+            actual = condition.find(self._claims)
+            ok = condition.accepts(actual)
+            error = None if ok else self._mismatch(condition.name, actual, "has the wrong value")
+            yield Outcome(f"claim:{condition.name}", condition.expected, actual, error)
+
+    def _email_verified(self) -> Iterator[Outcome]:
+        if "email_verified" in self._claims and any(c.is_email for c in self.policy.conditions):
+            actual = self._claims["email_verified"]
+            ok = actual is True or actual == "true"
+            error = None if ok else InvalidToken('The token\'s "email_verified" claim is not true')
+            yield Outcome("emailVerified", True, actual, error)
+
+    def _not_a_time(self, claim: str) -> InvalidToken:
+        return self._mismatch(claim, self._claims.get(claim), "is not a time in seconds since 1970")
+
+    @staticmethod
+    def _mismatch(claim: str, actual: object, complaint: str) -> InvalidToken:
+        complaint = "is missing" if actual is None else complaint
+        return InvalidToken(f'The token\'s "{claim}" claim {complaint}')
+
+
+def check_header(token: UnverifiedToken, algorithms: tuple[str, ...]) -> Outcome:
+    error = None
+    if token.header.get("alg") not in algorithms:
+        error = InvalidToken(f'The token\'s algorithm ("alg") is not in {", ".join(algorithms)}')
+    elif "crit" in token.header:  # RFC 7515, section 4.1.11
+        error = InvalidToken('The token\'s header needs an extension ("crit") that is unsupported')
+    elif not isinstance(token.header.get("kid"), str | None):
+        error = InvalidToken('The token\'s key id ("kid") is not a string')
+    return Outcome("header", {"alg": algorithms}, token.header, error)

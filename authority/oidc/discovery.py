@@ -1,0 +1,80 @@
+"""Fetches an issuer's keys (OpenID Connect Discovery 1.0, section 4)."""
+
+import json
+import re
+import time
+from http import HTTPStatus
+
+from authority.oidc.errors import KeysUnavailable
+from authority.oidc.keys import KeySet
+from authority.outbound import HttpClient, OutboundError, Response
+from authority.outbound.guard import check_url_syntax
+
+_TIMEOUT_SECONDS = 5.0
+_MIN_LIFETIME_SECONDS = 60
+_DEFAULT_LIFETIME_SECONDS = 5 * 60
+_MAX_LIFETIME_SECONDS = 24 * 60 * 60
+_MAX_AGE = re.compile(r'max-age\s*=\s*"?([0-9]{1,20})"?')
+
+
+def check_issuer_url(text: str) -> str:
+    """Return the issuer trimmed but otherwise as typed, since tokens must match it exactly."""
+    issuer = text.strip()
+    try:
+        parts = check_url_syntax(issuer)
+    except OutboundError as error:
+        raise ValueError(str(error)) from None
+    if "?" in issuer or "#" in issuer:
+        raise ValueError("An issuer's URL must not have a query or fragment")
+    if parts.auth is not None:
+        raise ValueError("An issuer's URL must not hold a user name or password")
+    return issuer
+
+
+def fetch_key_set(http: HttpClient, issuer: str, jwks_uri: str | None) -> tuple[KeySet, int]:
+    """Return the keys, and for how many seconds they are fresh."""
+    deadline = time.monotonic() + _TIMEOUT_SECONDS
+    url = _discover(http, issuer, deadline) if jwks_uri is None else jwks_uri
+    response, document = _get_json(http, url, "key set", deadline)
+    try:
+        keys = KeySet.from_jwks(document)
+    except ValueError as error:
+        raise KeysUnavailable(f"The issuer's key set cannot be used. {error}") from None
+    return keys, _lifetime_seconds(response.headers.get("Cache-Control", ""))
+
+
+def _discover(http: HttpClient, issuer: str, deadline: float) -> str:
+    url = f"{issuer.removesuffix('/')}/.well-known/openid-configuration"
+    _, document = _get_json(http, url, "discovery document", deadline)
+    match document:
+        case {"issuer": str(named), "jwks_uri": str(jwks_uri)}:
+            if named == issuer:
+                return jwks_uri
+            raise KeysUnavailable(
+                "The discovery document names another issuer: the two must match exactly, "
+                "including any final slash"
+            )
+    raise KeysUnavailable('The issuer\'s discovery document lacks "issuer" or "jwks_uri"')
+
+
+def _get_json(http: HttpClient, url: str, what: str, deadline: float) -> tuple[Response, object]:
+    try:
+        response = http.get(url, timeout_seconds=deadline - time.monotonic())
+    except OutboundError as error:
+        raise KeysUnavailable(f"The issuer's {what} could not be fetched. {error}") from error
+    if response.status != HTTPStatus.OK:
+        raise KeysUnavailable(f"The issuer's {what} was answered with HTTP {response.status}")
+    try:
+        return response, json.loads(response.body)
+    except (ValueError, RecursionError):
+        raise KeysUnavailable(f"The issuer's {what} is not JSON") from None
+
+
+def _lifetime_seconds(cache_control: str) -> int:
+    directives = [directive.strip() for directive in cache_control.lower().split(",")]
+    if "no-store" in directives or "no-cache" in directives:
+        return _MIN_LIFETIME_SECONDS
+    for directive in directives:
+        if match := _MAX_AGE.fullmatch(directive):
+            return min(max(int(match[1]), _MIN_LIFETIME_SECONDS), _MAX_LIFETIME_SECONDS)
+    return _DEFAULT_LIFETIME_SECONDS

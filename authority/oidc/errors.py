@@ -1,0 +1,14 @@
+class OidcError(Exception):
+    """The message is safe to show the caller: it holds no token and no expected value."""
+
+
+class InvalidToken(OidcError):
+    """The token is malformed, is not the issuer's, or does not meet the policy."""
+
+
+class ExpiredToken(InvalidToken):
+    """The token is genuine and meant for us, but its time has passed."""
+
+
+class KeysUnavailable(OidcError):
+    """The issuer's keys could not be fetched, so the token can be neither accepted nor refused."""

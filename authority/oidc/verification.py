@@ -1,0 +1,134 @@
+"""An unverified token goes in; verified claims, or the reasons why not, come out."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from authority.oidc.cache import KeySetCache
+from authority.oidc.checks import Examination, Outcome
+from authority.oidc.conditions import is_text
+from authority.oidc.errors import InvalidToken
+from authority.oidc.policy import TokenPolicy
+from authority.oidc.tokens import peek_token
+
+_MAX_REPLAY_ID_LENGTH = 255
+_MAX_REPORTED_DEPTH = 16
+_SEAL = object()
+
+
+class VerifiedClaims(Mapping[str, Any]):
+    """The claims of a token that passed every check. Only verification makes one."""
+
+    __slots__ = ("_issuer", "_key_id", "_token")
+
+    def __init__(self, examination: Examination, seal: object = None) -> None:
+        if seal is not _SEAL or examination.signer is None:
+            raise TypeError("Only verify_token and explain_token make VerifiedClaims")
+        self._token = examination.token
+        self._issuer = examination.policy.issuer
+        self._key_id = examination.signer.id
+
+    def __getitem__(self, name: str) -> Any:
+        return self._token.claims[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._token.claims)
+
+    def __len__(self) -> int:
+        return len(self._token.claims)
+
+    @property
+    def issuer(self) -> str:
+        """The issuer, as the policy spells it."""
+        return self._issuer
+
+    @property
+    def key_id(self) -> str | None:
+        """The id of the key that signed, even if the token did not name it."""
+        return self._key_id
+
+    @property
+    def expires_at(self) -> datetime:
+        return datetime.fromtimestamp(self["exp"], UTC)
+
+    @property
+    def replay_id(self) -> str:
+        """Up to 255 storable characters that stay the same if the signature is re-encoded."""
+        jti = self.get("jti")
+        if not isinstance(jti, str) or not jti:
+            return hashlib.sha256(self._token.signed_part).hexdigest()
+        if is_text(jti) and len(jti) <= _MAX_REPLAY_ID_LENGTH:
+            return jti
+        return hashlib.sha256(jti.encode(errors="surrogatepass")).hexdigest()
+
+    @property
+    def bound_key_thumbprint(self) -> str | None:
+        """The key whose DPoP proof must come with this token (RFC 9449, section 6.1)."""
+        thumbprint: str | None = (self.get("cnf") or {}).get("jkt")
+        return thumbprint
+
+
+@dataclass(frozen=True)
+class Check:
+    """One check, in values that JSON can carry. `detail` is empty if it passed."""
+
+    name: str
+    ok: bool
+    expected: object
+    actual: object
+    detail: str
+
+
+@dataclass(frozen=True)
+class TokenReport:
+    checks: tuple[Check, ...]
+    claims: VerifiedClaims | None
+
+
+def verify_token(
+    unverified_token: str, policy: TokenPolicy, key_sets: KeySetCache, *, now: datetime
+) -> VerifiedClaims:
+    """Raise `InvalidToken` at the first failed check, or `KeysUnavailable`."""
+    examination = Examination(peek_token(unverified_token), policy, key_sets, now.timestamp())
+    for outcome in examination.outcomes():
+        if outcome.error is not None:
+            raise outcome.error
+    return VerifiedClaims(examination, _SEAL)
+
+
+def explain_token(
+    unverified_token: str, policy: TokenPolicy, key_sets: KeySetCache, *, now: datetime
+) -> TokenReport:
+    """Report on every check. The report holds expected values: it is for the policy's owner."""
+    readable = Outcome("format", "a signed JWT of at most 16 KiB", None, None)
+    try:
+        token = peek_token(unverified_token)
+    except InvalidToken as error:
+        return TokenReport((_to_check(readable._replace(error=error)),), None)
+    examination = Examination(token, policy, key_sets, now.timestamp())
+    checks = tuple(map(_to_check, (readable, *examination.outcomes())))
+    passed = all(check.ok for check in checks)
+    return TokenReport(checks, VerifiedClaims(examination, _SEAL) if passed else None)
+
+
+def _to_check(outcome: Outcome) -> Check:
+    name, expected, actual, error = outcome
+    return Check(name, error is None, _json_safe(expected), _json_safe(actual), str(error or ""))
+
+
+def _json_safe(value: object, depth: int = 0) -> object:
+    match value:
+        case str():
+            return value.encode(errors="backslashreplace").decode()
+        case float() if not math.isfinite(value):
+            return str(value)
+        case list() | tuple() | dict() if depth >= _MAX_REPORTED_DEPTH:
+            return "…"
+        case list() | tuple():
+            return [_json_safe(item, depth + 1) for item in value]
+        case dict():
+            return {_json_safe(key): _json_safe(item, depth + 1) for key, item in value.items()}
+    return value

@@ -1,0 +1,180 @@
+"""A small OpenID Connect provider on loopback, which gives anyone on this machine any token."""
+
+import json
+import os
+import re
+import secrets
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from hashlib import sha256
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from socketserver import ThreadingTCPServer
+from typing import Any, Self
+from urllib.parse import parse_qsl
+
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+from jose import jwk, jws
+
+_HOST = "127.0.0.1"
+_LOOPBACK_HOST_HEADER = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]+)?", re.IGNORECASE)
+_KEY_FILE_NAME = "provider-key.pem"
+_ALGORITHM = "RS256"
+_STOP_POLL_SECONDS = 0.05
+
+
+class Provider:
+    """Serves discovery, its key set and `GET /token?audience=…&sub=…&email=…`.
+
+    With a `state_dir` it keeps its key from one run to the next.
+    """
+
+    def __init__(self, state_dir: Path | None = None, port: int = 0) -> None:
+        key_pem = _generate_key_pem() if state_dir is None else _stored_key_pem(state_dir)
+        self._key = jwk.construct(key_pem, _ALGORITHM)
+        self._key_id = sha256(self._key.public_key().to_pem()).hexdigest()[:16]
+        self._port = port
+        self._server: _Server | None = None
+        self._lock = threading.Lock()
+        self.request_count = 0
+
+    def __enter__(self) -> Self:
+        return self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> Self:
+        """Listen, on the same port as before if the provider was stopped."""
+        if self._server is None:
+            self._server = _Server(self, self._port)
+            self._port = self._server.server_address[1]
+            serve = self._server.serve_forever
+            threading.Thread(target=serve, args=(_STOP_POLL_SECONDS,), daemon=True).start()
+        return self
+
+    def stop(self) -> None:
+        server, self._server = self._server, None
+        if server is not None:
+            server.shutdown()
+            server.server_close()
+
+    @property
+    def issuer(self) -> str:
+        if not self._port:
+            raise RuntimeError("The provider has no address until it is started")
+        return f"http://{_HOST}:{self._port}"
+
+    @property
+    def jwks_uri(self) -> str:
+        return f"{self.issuer}/jwks"
+
+    @property
+    def jwks(self) -> dict[str, Any]:
+        return {"keys": [{**self._key.public_key().to_dict(), "kid": self._key_id, "use": "sig"}]}
+
+    def mint(
+        self, audience: str | list[str] | None, *, ttl_seconds: int = 300, **claims: Any
+    ) -> str:
+        """Sign a token. `claims` override the defaults, and one set to None is left out."""
+        now = int(time.time())
+        defaults = {
+            "iss": self.issuer,
+            "sub": "sandbox",
+            "aud": audience,
+            "iat": now,
+            "exp": now + ttl_seconds,
+            "jti": secrets.token_urlsafe(16),
+        }
+        payload = {name: value for name, value in (defaults | claims).items() if value is not None}
+        return jws.sign(payload, self._key, {"kid": self._key_id}, _ALGORITHM)
+
+    def _answer(self, target: str, host: str) -> tuple[HTTPStatus, str | dict[str, Any]]:
+        with self._lock:
+            self.request_count += 1
+        path, _, query = target.partition("?")
+        match path:
+            case "/.well-known/openid-configuration":
+                return HTTPStatus.OK, self._discovery_document()
+            case "/jwks":
+                return HTTPStatus.OK, self.jwks
+            case "/token":
+                return self._answer_token(query, host)
+        return HTTPStatus.NOT_FOUND, "Try /token?audience=…&sub=…&email=…\n"
+
+    def _answer_token(self, query: str, host: str) -> tuple[HTTPStatus, str]:
+        # A web page could otherwise read tokens by pointing its own name at this machine.
+        if not _LOOPBACK_HOST_HEADER.fullmatch(host):
+            return HTTPStatus.FORBIDDEN, f"Ask for tokens at {self.issuer}\n"
+        fields = dict(parse_qsl(query.replace("+", "%2B")))  # As typed in alice+ci@example.com.
+        if "audience" not in fields:
+            return HTTPStatus.BAD_REQUEST, "Say whom the token is for: /token?audience=…\n"
+        claims: dict[str, Any] = {name: fields[name] for name in ("sub", "email") if name in fields}
+        return HTTPStatus.OK, self.mint(fields["audience"], **claims)
+
+    def _discovery_document(self) -> dict[str, Any]:
+        return {
+            "issuer": self.issuer,
+            "jwks_uri": self.jwks_uri,
+            "response_types_supported": ["id_token"],
+            "subject_types_supported": ["public"],
+            "id_token_signing_alg_values_supported": [_ALGORITHM],
+        }
+
+
+class _Server(ThreadingTCPServer):
+    allow_reuse_address = True
+    daemon_threads = True
+    request_queue_size = 128
+
+    def __init__(self, provider: Provider, port: int) -> None:
+        super().__init__((_HOST, port), _Handler)
+        self.answer = provider._answer
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 10
+
+    def handle(self) -> None:
+        with suppress(ConnectionError):
+            super().handle()
+
+    def do_GET(self) -> None:
+        target = self.path.encode("latin-1").decode(errors="replace")  # curl sends raw UTF-8.
+        status, content = self.server.answer(target, self.headers.get("Host", ""))
+        is_text = isinstance(content, str)
+        body = (str(content) if is_text else json.dumps(content)).encode()
+        media_type = "text/plain; charset=utf-8" if is_text else "application/json"
+        self.send_response(status)
+        self.send_header("Content-Type", media_type)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Keep the terminal for the sandbox's own instructions."""
+
+
+def _generate_key_pem() -> bytes:
+    return rsa.generate_private_key(65537, 2048).private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+
+
+def _stored_key_pem(state_dir: Path) -> bytes:
+    path = state_dir / _KEY_FILE_NAME
+    if not path.exists():
+        state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # The draft is owner-only, and linking it never shows half a key nor replaces a whole one.
+        with tempfile.NamedTemporaryFile(dir=state_dir) as draft, suppress(FileExistsError):
+            draft.write(_generate_key_pem())
+            draft.flush()
+            os.fsync(draft.fileno())
+            path.hardlink_to(draft.name)
+    return path.read_bytes()
