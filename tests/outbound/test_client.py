@@ -227,3 +227,10 @@ def test_a_broken_reply_is_an_error_that_does_not_quote_it(client, server, raw):
     with pytest.raises(OutboundError) as caught:
         client.get(server.url)
     assert "secret" not in str(caught.value)
+
+
+def test_the_time_limit_covers_the_tls_handshake(client):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"https://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(OutboundError, match="did not answer in time"):
+            client.get(url, timeout_seconds=0.05)
