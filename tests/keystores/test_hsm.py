@@ -1,0 +1,189 @@
+import threading
+from dataclasses import replace
+from unittest import mock
+
+import pkcs11
+import pytest
+from pkcs11 import Attribute, ObjectClass
+
+from authority.keystores import (
+    KeyStoreError,
+    KeyStoreMisconfigured,
+    Padding,
+    StoredKey,
+    hsm,
+    hsm_session,
+    open_store,
+)
+from tests.support.programs import wait_until
+
+
+@pytest.fixture
+def store(token):
+    return open_store("PKCS11", token.config)
+
+
+@pytest.fixture
+def key(store):
+    reference = store.create(2048, Padding.PSS)
+    key = StoredKey(store, reference, store.public_key_der(reference))
+    key.sign(b"warm")
+    return key
+
+
+def on_token(token, operation):
+    login = hsm_session.Login(token.module, token.label, token.pin)
+    return hsm_session.connector.run(login, lambda connection: operation(connection.session))
+
+
+def object_ids(token):
+    return on_token(token, lambda s: sorted(each[Attribute.ID].hex() for each in s.get_objects()))
+
+
+def test_a_key_is_made_on_the_token_and_cannot_leave_it(token, key):
+    key_id = bytes.fromhex(key.reference[:32])
+    private_key = on_token(token, lambda s: s.get_key(ObjectClass.PRIVATE_KEY, id=key_id))
+
+    for name in ("LOCAL", "TOKEN", "PRIVATE", "ALWAYS_SENSITIVE", "NEVER_EXTRACTABLE", "SIGN"):
+        assert private_key[Attribute[name]], name
+    for name in ("EXTRACTABLE", "DECRYPT", "UNWRAP", "DERIVE"):
+        assert not private_key[Attribute[name]], name
+    with pytest.raises(pkcs11.AttributeSensitive):
+        private_key[Attribute.PRIVATE_EXPONENT]
+
+
+def close_session(token):
+    on_token(token, lambda session: session.close())
+
+
+def restart_module(token):
+    pkcs11.lib(token.module).reinitialize()
+
+
+def stop_module(token):
+    pkcs11.lib(token.module).finalize()
+
+
+def log_out(token):
+    """Closing a session that logged in ends the login of every session."""
+    device = pkcs11.lib(token.module).get_token(token_label=token.label)
+    close_session(token)
+    other = device.open(user_pin=token.pin)
+    survivor = device.open(rw=True)
+    other.close()
+    connector = hsm_session.connector
+    connector._connection = replace(connector._connection, session=survivor)
+
+
+# python-pkcs11 complains from a finaliser when a search could not start.
+@pytest.mark.filterwarnings("ignore:.*OperationContext:pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("lose", [close_session, restart_module, stop_module, log_out])
+def test_a_lost_session_goes_unnoticed(token, store, key, lose):
+    lose(token)
+    assert len(key.sign(b"hello")) == 256
+
+    lose(token)
+    assert store.public_key_der(store.create(2048, Padding.PSS)) != key.public_key_der
+
+    lose(token)
+    store.destroy(key.reference)
+    assert key.reference[:32] not in object_ids(token)
+
+
+def test_a_token_that_is_removed_works_again_when_it_is_back(token, key):
+    [folder] = token.conf.with_name("tokens").iterdir()
+    removed = folder.rename(token.conf.with_name("removed"))
+    try:
+        close_session(token)
+        with pytest.raises(KeyStoreError, match="matches 0"):
+            key.sign(b"hello")
+        with pytest.raises(KeyStoreError, match="matches 0"):
+            key.store.destroy(key.reference)
+    finally:
+        removed.rename(folder)
+
+    assert len(key.sign(b"hello")) == 256
+
+
+def test_a_hung_token_fails_and_recovers(token, key, impatient, monkeypatch):
+    entered, resumed = threading.Event(), threading.Event()
+    hung = threading.Thread(
+        target=on_token, args=(token, lambda _: (entered.set(), resumed.wait(30)))
+    )
+    hung.start()
+    entered.wait(30)
+    impatient()
+
+    with pytest.raises(KeyStoreError, match=r"did not answer|still busy"):
+        key.sign(b"hello")
+
+    resumed.set()
+    hung.join()
+    monkeypatch.undo()
+    assert len(key.sign(b"hello")) == 256
+
+
+def test_a_wrong_pin_is_tried_once(token, in_forks):
+    config = replace(token.config, pkcs11_pin="wrong-pin")
+
+    def attempt():
+        with pytest.raises(KeyStoreMisconfigured, match="refused PKCS11_PIN") as caught:
+            open_store("PKCS11", config).check()
+        assert "wrong-pin" not in str(caught.value)
+        return searches.call_count
+
+    with mock.patch.object(hsm_session, "_find_token", wraps=hsm_session._find_token) as searches:
+        assert [attempt(), attempt(), *in_forks(attempt)] == [1, 1, 1]
+
+
+def test_the_last_pin_attempt_is_never_used(store):
+    device = mock.Mock(flags=pkcs11.TokenFlag.USER_PIN_FINAL_TRY)  # SoftHSM never sets it.
+
+    with (
+        mock.patch.object(hsm_session, "_find_token", return_value=device),
+        pytest.raises(KeyStoreMisconfigured, match="would lock"),
+    ):
+        store.check()
+
+    device.open.assert_not_called()
+
+
+@pytest.mark.parametrize("variable", ["PKCS11_MODULE", "PKCS11_TOKEN_LABEL"])
+def test_a_wrong_setting_is_named(token, tmp_path, variable):
+    config = replace(token.config, **{variable.lower(): str(tmp_path / "absent")})
+
+    with pytest.raises(KeyStoreError, match=variable):
+        open_store("PKCS11", config).create(2048, Padding.PSS)
+
+
+def test_a_missing_mechanism_is_named(store, monkeypatch):
+    monkeypatch.setattr(hsm, "_MECHANISMS", (pkcs11.Mechanism.RSA_X9_31,))
+
+    with pytest.raises(KeyStoreMisconfigured, match="lacks CKM_RSA_X9_31"):
+        store.check()
+
+
+def test_a_failed_creation_leaves_nothing(token, store, monkeypatch):
+    before, generate = object_ids(token), hsm._generate
+
+    def generate_and_fail(*arguments):
+        generate(*arguments)
+        raise pkcs11.DeviceError
+
+    monkeypatch.setattr(hsm, "_generate", generate_and_fail)
+    with pytest.raises(KeyStoreError, match="DeviceError"):
+        store.create(2048, Padding.PSS)
+
+    assert wait_until(lambda: object_ids(token) == before, "the key to be destroyed")
+
+
+def test_a_key_destroyed_by_another_process_stops_signing(store, key, in_forks):
+    in_forks(lambda: store.destroy(key.reference))
+
+    with pytest.raises(KeyStoreError, match="NoSuchKey"):
+        key.sign(b"hello")
+
+
+def test_a_key_on_another_token_is_not_reported_destroyed(store):
+    with pytest.raises(KeyStoreMisconfigured, match="made on the token 'previous'"):
+        store.destroy(f"{'0' * 32}@previous")

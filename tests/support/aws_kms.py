@@ -1,0 +1,84 @@
+"""moto's KMS server, corrected where it departs from AWS's documentation.
+
+moto hashes a digest again, uses the longest PSS salt instead of 32 bytes, and ignores the state
+PendingDeletion.
+"""
+
+import contextlib
+import json
+from unittest import mock
+
+from cryptography.hazmat.primitives.asymmetric import padding, utils
+from cryptography.hazmat.primitives.hashes import SHA256
+from flask import request
+from moto.core import DEFAULT_ACCOUNT_ID
+from moto.kms.models import kms_backends
+from moto.kms.utils import RSAPrivateKey
+from moto.moto_server.werkzeug_app import create_backend_app
+
+from authority.keystores import KeyStoreConfig
+from tests.support.kms_server import KmsStandIn
+
+REGION = "eu-west-2"
+PADDINGS = {
+    "RSASSA_PSS_SHA_256": padding.PSS(padding.MGF1(SHA256()), 32),
+    "RSASSA_PKCS1_V1_5_SHA_256": padding.PKCS1v15(),
+}
+
+
+class AwsKms(KmsStandIn):
+    """A fault is the code of the error to answer with."""
+
+    def __init__(self):
+        super().__init__(create_backend_app("kms"))
+        self.app.before_request(self._intercept)
+        self.backend = kms_backends[DEFAULT_ACCOUNT_ID][REGION]
+        self.keys = self.backend.keys
+        self.last_headers = {}
+
+    @property
+    def config(self):
+        return KeyStoreConfig(
+            master_keys=(),
+            aws_region=REGION,
+            aws_endpoint=self.url,
+            aws_access_key_id="fake-key-id",
+            aws_secret_access_key="fake-secret",
+        )
+
+    def key(self, arn):
+        return self.keys.get(arn.rpartition("/")[2])
+
+    def states(self):
+        return {key.arn: key.key_state for key in list(self.keys.values())}
+
+    @contextlib.contextmanager
+    def serving(self):
+        with mock.patch.object(RSAPrivateKey, "sign", _sign), super().serving():
+            yield self
+
+    def _intercept(self):
+        operation = request.headers["X-Amz-Target"].rpartition(".")[2]
+        self.last_headers = dict(request.headers)
+        if code := self.next_fault(operation):
+            return _error(code)
+        key = self.key(_body().get("KeyId", ""))
+        if key and key.key_state == "PendingDeletion" and operation != "DescribeKey":
+            return _error("KMSInvalidStateException")
+        return None
+
+
+def _body():
+    return json.loads(request.get_data())
+
+
+def _sign(key, message, algorithm):
+    is_digest = _body().get("MessageType") == "DIGEST"
+    hashing = utils.Prehashed(SHA256()) if is_digest else SHA256()
+    return key.private_key.sign(message, PADDINGS[algorithm], hashing)
+
+
+def _error(code):
+    # As AWS does when it disputes a request's signature, the message quotes the request.
+    status = 500 if code == "KMSInternalException" else 400
+    return {"__type": code, "message": str(request.headers)}, status
