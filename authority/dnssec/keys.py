@@ -125,4 +125,5 @@ def _stands_for(ds: DS, key: ZoneKey) -> bool:
     if (ds.key_tag, ds.algorithm) != (key.tag, key.record.algorithm):
         return False
     policy = dns.dnssec.allow_all_policy
-    return ds == dns.dnssec.make_ds(key.zone, key.record, ds.digest_type, policy=policy)
+    expected = dns.dnssec.make_ds(key.zone, key.record, ds.digest_type, policy=policy)
+    return bool(ds.digest == expected.digest)

@@ -2,17 +2,19 @@
 
 import functools
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import dns.exception
 import dns.flags
-import dns.message
 import dns.name
+import dns.rdata
 import dns.rrset
+import dns.wire
 from dns.rdataclass import IN
 from dns.rdatatype import RdataType
+from dns.rdtypes.ANY.CNAME import CNAME
 from dns.rdtypes.ANY.RRSIG import RRSIG
 
 from authority.dnssec.errors import Diagnosis, DnssecError
@@ -27,6 +29,7 @@ MAX_RECORDS_PER_CHAIN = 512
 
 _HEADER = struct.Struct("!6H")  # RFC 1035, section 4.1.1.
 _RCODE_MASK = 0xF
+_MAX_TTL_SECONDS = 2**31 - 1  # RFC 2181, section 8.
 
 
 class Question(NamedTuple):
@@ -98,32 +101,49 @@ def _count_records(wire: bytes) -> int:
 
 @functools.lru_cache(maxsize=256)
 def _read_answer(wire: bytes) -> Answer | None:
-    _, flags, question_count, answer_count, _, _ = _HEADER.unpack_from(wire)
-    # The other sections prove nothing, so this header hides them from the parser.
-    header = _HEADER.pack(0, 0, question_count, answer_count, 0, 0)
     try:
-        message = dns.message.from_wire(header + wire[_HEADER.size :], ignore_trailing=True)
+        return _parse_answer(dns.wire.Parser(wire))
     except (dns.exception.DNSException, ValueError) as error:
         raise _malformed(str(error)) from error
-    if not message.question or message.question[0].rdclass != IN:
+
+
+def _parse_answer(parser: dns.wire.Parser) -> Answer | None:
+    _, flags, question_count, answer_count, _, _ = parser.get_struct(_HEADER.format)
+    if not question_count:
         return None
-    return _extract_answer(message, is_success=not flags & _RCODE_MASK)
-
-
-def _extract_answer(message: dns.message.Message, *, is_success: bool) -> Answer:
-    name, rdtype = message.question[0].name.canonicalize(), message.question[0].rdtype
-    found = {
-        (rrset.rdtype, rrset.covers): rrset
-        for rrset in message.answer
-        if rrset.rdclass == IN and rrset.name == name
-    }
-    is_alias = rdtype != RdataType.CNAME and (RdataType.CNAME, RdataType.NONE) in found
-    rrset = found.get((rdtype, RdataType.NONE))
-    if rrset is None or is_alias or not is_success:
-        rrset = dns.rrset.RRset(name, IN, rdtype)
-    rrset.name = name
-    rrsigs = found.get((RdataType.RRSIG, RdataType.CNAME if is_alias else rdtype), ())
+    name = parser.get_name(decompress=True).canonicalize()
+    number, rdclass = parser.get_struct("!HH")
+    if rdclass != IN:
+        return None
+    rdtype = RdataType.make(number)
+    records = list(_parse_records(parser, answer_count, name, rdtype))
+    is_alias = rdtype != RdataType.CNAME and any(isinstance(each, CNAME) for each, _ in records)
+    rrset = dns.rrset.RRset(name, IN, rdtype)
+    for record, ttl_seconds in records:
+        if record.rdtype == rdtype and not is_alias and not flags & _RCODE_MASK:
+            rrset.add(record, ttl_seconds)
+    covered = RdataType.CNAME if is_alias else rdtype
+    rrsigs = (each for each, _ in records if isinstance(each, RRSIG) and each.covers() == covered)
     return Answer(Question(name.to_text(), rdtype), rrset, tuple(rrsigs), is_alias)
+
+
+def _parse_records(
+    parser: dns.wire.Parser, count: int, name: dns.name.Name, wanted: RdataType
+) -> Iterator[tuple[dns.rdata.Rdata, int]]:
+    """Yield the records that bear on the question, each with its TTL.
+
+    `dns.message` would parse the others too, and dnspython remembers for ever each pair of class
+    and type that it meets, so strangers could fill our memory.
+    """
+    for _ in range(count):
+        owner = parser.get_name(decompress=True)
+        rdtype, rdclass, ttl_seconds, size = parser.get_struct("!HHIH")
+        if rdclass == IN and rdtype in (wanted, RdataType.RRSIG, RdataType.CNAME) and owner == name:
+            with parser.restrict_to(size):
+                record = dns.rdata.from_wire_parser(IN, rdtype, parser)
+            yield record, ttl_seconds if ttl_seconds <= _MAX_TTL_SECONDS else 0
+        else:
+            parser.get_bytes(size)
 
 
 def write_message(rrset: dns.rrset.RRset, rrsig: RRSIG, ttl_seconds: int) -> bytes:

@@ -57,7 +57,7 @@ class _HttpsServer:
                 self._url, query.to_wire(), headers=headers, timeout_seconds=_time_left(deadline)
             )
         except OutboundError as error:
-            raise NoReply(str(error).replace(self._url, self.label)) from error
+            raise NoReply(str(error)) from error
         if response.status != 200:
             raise NoReply(f"HTTP status {response.status}")
         try:

@@ -1,5 +1,7 @@
 """The walk from the root down to an RRset (RFC 4035, section 5)."""
 
+import copy
+
 import dns.name
 from dns.rdatatype import RdataType
 from dns.rdtypes.ANY.DS import DS
@@ -43,7 +45,7 @@ class Walk:
         except DnssecError as error:
             error.links = self._timeline.links
             raise
-        rrset = answer.rrset.copy()
+        rrset = copy.copy(answer.rrset)  # The original stays in a cache.
         rrset.ttl = signatures[-1].ttl_seconds
         return Chain(
             messages=tuple(signature.message for signature in signatures),
