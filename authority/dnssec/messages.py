@@ -123,7 +123,9 @@ def _parse_answer(parser: dns.wire.Parser) -> Answer | None:
         if record.rdtype == rdtype and not is_alias and not flags & _RCODE_MASK:
             rrset.add(record, ttl_seconds)
     covered = RdataType.CNAME if is_alias else rdtype
-    rrsigs = (each for each, _ in records if isinstance(each, RRSIG) and each.covers() == covered)
+    rrsigs = (
+        each for each, _ in records if isinstance(each, RRSIG) and each.type_covered == covered
+    )
     return Answer(Question(name.to_text(), rdtype), rrset, tuple(rrsigs), is_alias)
 
 
