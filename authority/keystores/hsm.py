@@ -71,6 +71,8 @@ class Pkcs11KeyStore:
 
     def destroy(self, reference: str) -> None:
         key_id, token_label = _parse(reference)
+        if self._run(lambda connection: _destroy(connection, key_id)):
+            return
         # A session that has lost its login sees no private keys, which would pass for success.
         was_found = self._run(lambda connection: _destroy(connection, key_id), fresh=True)
         if not was_found and token_label != self._login.token_label:
@@ -140,7 +142,8 @@ def _signer(connection: Connection, key_id: bytes) -> pkcs11.SignMixin:
 
 
 def _destroy(connection: Connection, key_id: bytes) -> bool:
+    """Destroy both halves of a key, and return whether the private one was there."""
     halves = list(connection.session.get_objects({Attribute.ID: key_id}))
     for half in halves:
         half.destroy()
-    return bool(halves)
+    return any(isinstance(half, pkcs11.PrivateKey) for half in halves)

@@ -8,6 +8,7 @@ python-pkcs11 initialises a module without locking, which forbids concurrent cal
 import contextlib
 import os
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -22,6 +23,7 @@ T = TypeVar("T")
 
 MAX_KEY_HANDLES = 4096
 
+_RECONNECT_PAUSES_SECONDS = (0.02, 0.05, 0.15)
 _PIN_ERRORS = (
     pkcs11.PinExpired,
     pkcs11.PinIncorrect,
@@ -64,7 +66,7 @@ class _Connector:
                 # Modules report a lost session with many different codes, so any earns a retry.
                 with contextlib.suppress(pkcs11.PKCS11Error):
                     return operation(self._connection)
-            return operation(self._connect(login))
+            return self._reconnect_and_run(login, operation)
         finally:
             self._lock.release()
 
@@ -80,6 +82,17 @@ class _Connector:
     def after_fork_in_child(self) -> None:
         self._lock = threading.RLock()
         self._connection = None
+
+    def _reconnect_and_run(self, login: Login, operation: Callable[[Connection], T]) -> T:
+        # A token can be unreadable for a moment, as SoftHSM's is while another process logs in.
+        for pause_seconds in _RECONNECT_PAUSES_SECONDS:
+            try:
+                return operation(self._connect(login))
+            except (KeyStoreMisconfigured, pkcs11.NoSuchKey):
+                raise
+            except (KeyStoreError, pkcs11.PKCS11Error):
+                time.sleep(pause_seconds)
+        return operation(self._connect(login))
 
     def _connect(self, login: Login) -> Connection:
         if refusal := self._refusals.get(login):

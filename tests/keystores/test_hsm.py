@@ -105,6 +105,16 @@ def test_a_token_that_is_removed_works_again_when_it_is_back(token, key):
     assert len(key.sign(b"hello")) == 256
 
 
+def test_a_token_that_is_unreadable_for_a_moment_goes_unnoticed(token, key):
+    answers = [KeyStoreError("matches 0"), pkcs11.GeneralError(), mock.DEFAULT]
+    close_session(token)
+
+    with mock.patch.object(
+        hsm_session, "_find_token", wraps=hsm_session._find_token, side_effect=answers
+    ):
+        assert len(key.sign(b"hello")) == 256
+
+
 def test_a_hung_token_fails_and_recovers(token, key, impatient, monkeypatch):
     entered, resumed = threading.Event(), threading.Event()
     hung = threading.Thread(
