@@ -111,7 +111,7 @@ def parse(data: bytes) -> Element:
 def _read(data: bytes, start: int, limit: int, depth: int, budget: Iterator[int]) -> Element:
     if depth > MAX_DEPTH or next(budget, None) is None:
         raise MalformedBundle("it has too many parts, or is nested too deeply")
-    tag, contents_start, end = _read_header(data, start, limit)
+    tag, contents_start, end = read_header(data, start, limit)
     children = []
     position = contents_start
     if end is None:
@@ -126,7 +126,7 @@ def _read(data: bytes, start: int, limit: int, depth: int, budget: Iterator[int]
     return Element(tag, children, data, start, contents_start, end)
 
 
-def _read_header(data: bytes, start: int, limit: int) -> tuple[int, int, int | None]:
+def read_header(data: bytes, start: int, limit: int) -> tuple[int, int, int | None]:
     """The tag, and where the contents start and end. An indefinite length has no end yet."""
     position = start + 2
     if position > limit:

@@ -40,10 +40,13 @@ def issue_member_certificate(
     """Certify a member's key, or a bot's if there is no name."""
     require_own_key(org_certificate, org_key)
     require_current(org_certificate, to_utc(now))
+    public_key_der = parse_public_key(public_key_der)
+    if public_key_der == org_certificate.public_key_der:  # Verifiers can take it for a loop.
+        raise InvalidValue("This is the org's own key: a member needs a key of their own.")
     start, end = _validity(now)
     certificate = _issue(
         _name(written_name(member_name)),
-        parse_public_key(public_key_der),
+        public_key_der,
         x509.BasicConstraints(ca=False, path_length=None),
         Period(start, min(end, org_certificate.not_after)),
         org_certificate.subject_der,

@@ -81,7 +81,7 @@ def normalize_service_oid(text: str) -> str:
         raise InvalidValue(f"In an OID that starts with {first}, the second number is at most 39.")
     if max([40 * first + second, *rest]) > MAX_OID_ARC:
         raise InvalidValue(
-            "VeraId verifiers cannot read an OID with a number this large. "
+            "Other VeraId libraries cannot handle an OID with a number this large. "
             "Use one under a private enterprise number (1.3.6.1.4.1), not a UUID."
         )
     try:

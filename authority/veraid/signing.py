@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from authority.veraid import cms, der, oids, pss
 from authority.veraid.bundles import LAST_FIELD, MemberIdBundle, encode_head
 from authority.veraid.certificates import Certificate
+from authority.veraid.enclosure import require_verifiable
 from authority.veraid.errors import InvalidValue
 from authority.veraid.issuance import require_current, require_own_key
 from authority.veraid.keys import SigningKey
@@ -98,6 +99,7 @@ class _BundleWriter:
         if expires_at <= now:
             raise InvalidValue(f"The signature would end at {show(expires_at)}: give a later time.")
         require_current(self._certificate, now)
+        require_verifiable(plaintext, encapsulate=encapsulate)
         metadata = _metadata(service_oid, now - BACKDATING, expires_at)
         signed_attributes = der.set_of(_CONTENT_TYPE, _digest(plaintext), metadata, *attributes)
         signature = self._key.sign(signed_attributes)
