@@ -1,8 +1,8 @@
 // The official VeraId library behind a pipe: one JSON request a line in, one JSON answer a line out.
 // Binary values travel as base64 and times as ISO 8601. Nothing here touches the network.
-import { webcrypto } from 'node:crypto';
 import { createInterface } from 'node:readline';
 
+import { Crypto } from '@peculiar/webcrypto';
 import { Message } from '@relaycorp/dnssec';
 import {
   Certificate,
@@ -21,8 +21,9 @@ const date = (text) => (text === undefined ? undefined : new Date(text));
 const when = (at) => (Array.isArray(at) ? { start: date(at[0]), end: date(at[1]) } : date(at));
 const certificate = (der) => Certificate.deserialize(bytes(der));
 
+const { subtle } = new Crypto(); // The library does not take Node's own keys.
 const importKey = (format, der, usage, hash = 'SHA-256') =>
-  webcrypto.subtle.importKey(format, der, { name: 'RSA-PSS', hash }, true, [usage]);
+  subtle.importKey(format, der, { name: 'RSA-PSS', hash }, true, [usage]);
 const publicKey = (der) => importKey('spki', bytes(der), 'verify');
 const privateKey = (der, hash) => importKey('pkcs8', bytes(der), 'sign', hash);
 
