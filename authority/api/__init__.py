@@ -1,0 +1,1 @@
+"""What every HTTP route shares: problems, bodies, fields, pages and the request's identity."""

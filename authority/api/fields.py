@@ -1,0 +1,102 @@
+"""Serializer fields that take only their own JSON type, and nothing a database would refuse."""
+
+import math
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from authority.api.problems import Problem, ProblemType
+from authority.text import is_storable
+
+_UNSTORABLE = "Remove the NUL character or lone surrogate."
+
+
+class Text(serializers.CharField):
+    def to_internal_value(self, data: object) -> str:
+        if not isinstance(data, str):
+            raise serializers.ValidationError("Send a string.")
+        if not is_storable(data):
+            raise serializers.ValidationError(_UNSTORABLE)
+        return super().to_internal_value(data)
+
+
+class Integer(serializers.IntegerField):
+    def to_internal_value(self, data: object) -> int:
+        if type(data) is int or (type(data) is float and data.is_integer()):
+            return int(data)
+        raise serializers.ValidationError("Send a whole number of ordinary size, without quotes.")
+
+
+class Boolean(serializers.BooleanField):
+    def to_internal_value(self, data: object) -> bool:
+        if not isinstance(data, bool):
+            raise serializers.ValidationError("Send true or false, without quotes.")
+        return data
+
+
+class Instant(serializers.DateTimeField):
+    def to_internal_value(self, value: Any) -> datetime:
+        try:
+            return parse_instant(value if isinstance(value, str) else "")
+        except ValueError as error:
+            raise serializers.ValidationError(str(error)) from None
+
+
+@extend_schema_field(OpenApiTypes.OBJECT)
+class JsonObject(serializers.JSONField):
+    def to_internal_value(self, data: Any) -> Any:
+        if not isinstance(data, dict):
+            raise serializers.ValidationError("Send an object, in curly brackets.")
+        try:
+            check_storable(data)
+        except ValueError as error:
+            raise serializers.ValidationError(str(error)) from None
+        return data
+
+
+def check_storable(value: object) -> None:
+    """Refuse a JSON value that a database could not hold."""
+    if isinstance(value, str) and not is_storable(value):
+        raise ValueError(_UNSTORABLE)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError("A number is too large.")
+    if isinstance(value, dict | list):
+        for child in [*value, *value.values()] if isinstance(value, dict) else value:
+            check_storable(child)
+
+
+def parse_instant(text: str) -> datetime:
+    """An RFC 3339 time or date, in UTC unless it says otherwise."""
+    try:
+        instant = datetime.fromisoformat(text.strip().upper())
+        return instant.replace(tzinfo=instant.tzinfo or UTC).astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise ValueError("Send an RFC 3339 time, such as 2030-01-31T12:00:00Z.") from None
+
+
+class Input(serializers.Serializer[Any]):
+    """The shape of a body. The rules for its values are in the operation that takes them."""
+
+    problem_types: Mapping[str, ProblemType] = {}
+
+    @classmethod
+    def read(cls, data: Mapping[str, Any]) -> dict[str, Any]:
+        serializer = cls(data=data)
+        if serializer.is_valid():
+            return dict(serializer.validated_data)
+        errors = dict(_by_path(serializer.errors))
+        types = (cls.problem_types[field] for field in errors if field in cls.problem_types)
+        detail = " ".join(f"{field}: {messages[0]}" for field, messages in errors.items())
+        raise Problem(next(types, ProblemType.INVALID_REQUEST), detail, errors=errors)
+
+
+def _by_path(errors: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, list[str]]]:
+    if not isinstance(errors, Mapping):
+        yield ".".join(path), [str(message) for message in errors]
+        return
+    for field, nested in errors.items():
+        yield from _by_path(nested, path if field == "non_field_errors" else (*path, field))

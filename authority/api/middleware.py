@@ -1,0 +1,94 @@
+"""What happens around every request."""
+
+import time
+from collections.abc import Callable
+
+import structlog
+from django.http import HttpRequest, HttpResponseBase
+from django.template.response import SimpleTemplateResponse
+from django.urls import Resolver404, get_resolver
+
+from authority.api.errors import ProblemResponse, as_problem
+from authority.api.origin import client_address, request_id
+from authority.api.problems import Problem, ProblemType
+from authority.config import current_config
+from authority.database import drop_dead_connection
+
+Handler = Callable[[HttpRequest], HttpResponseBase]
+
+_BROWSER_PATHS = ("/admin", "/docs", "/static/")
+
+log = structlog.get_logger()
+
+
+def identify_request(get_response: Handler) -> Handler:
+    """Give the request an id, which its answer and each of its log lines carry."""
+
+    def middleware(request: HttpRequest) -> HttpResponseBase:
+        started = time.perf_counter()
+        structlog.contextvars.bind_contextvars(request_id=request_id(request))
+        try:
+            drop_dead_connection()
+            response = get_response(request)
+            response[current_config().request_id_header] = request_id(request)
+            _log_answer(request, response, time.perf_counter() - started)
+        finally:
+            structlog.contextvars.clear_contextvars()
+        return response
+
+    return middleware
+
+
+def _log_answer(request: HttpRequest, response: HttpResponseBase, seconds: float) -> None:
+    # Neither queries, headers nor bodies, nor a path that we do not know: each may hold a secret.
+    problem = (
+        {"problem": response.problem.type.slug} if isinstance(response, ProblemResponse) else {}
+    )
+    log.info(
+        "request",
+        method=request.method,
+        path=request.path[:400] if response.status_code != 404 else _route(request),
+        status=response.status_code,
+        duration_ms=round(seconds * 1000, 2),
+        address=client_address(request),
+        **problem,
+    )
+
+
+def _route(request: HttpRequest) -> str | None:
+    return f"/{request.resolver_match.route}" if request.resolver_match else None
+
+
+def answer_programs(get_response: Handler) -> Handler:
+    """Answer all but browsers' pages right here: no cookies, no redirects, and errors as JSON."""
+
+    def middleware(request: HttpRequest) -> HttpResponseBase:
+        if request.path_info.startswith(_BROWSER_PATHS):
+            return get_response(request)
+        try:
+            response = _call_view(request)
+        except Exception as error:
+            response = ProblemResponse(as_problem(error))
+        response.setdefault("Cache-Control", "no-store")
+        response["X-Content-Type-Options"] = "nosniff"
+        if response.status_code != 204:
+            response["Content-Length"] = len(getattr(response, "content", b""))
+        return response
+
+    return middleware
+
+
+def _call_view(request: HttpRequest) -> HttpResponseBase:
+    try:
+        match = request.resolver_match = get_resolver().resolve(request.path_info)
+    except Resolver404:
+        detail = "No route has this path. Paths have no final slash, and /docs lists them all."
+        raise Problem(ProblemType.NOT_FOUND, detail) from None
+    response: HttpResponseBase = match.func(request, **match.kwargs)
+    return response.render() if isinstance(response, SimpleTemplateResponse) else response
+
+
+def require_method(request: HttpRequest, *methods: str) -> None:
+    if request.method not in methods:
+        allowed = ", ".join(methods)
+        raise Problem(ProblemType.METHOD_NOT_ALLOWED, f"Use {allowed}.", headers={"Allow": allowed})

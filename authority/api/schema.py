@@ -1,0 +1,100 @@
+"""Describing routes in OpenAPI, their problems included."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from django.urls import URLPattern, URLResolver, get_resolver
+from drf_spectacular.openapi import AutoSchema
+from drf_spectacular.utils import OpenApiExample, extend_schema_serializer
+
+from authority.api.problems import CONTENT_TYPE, Problem, ProblemType
+
+T = TypeVar("T")
+Json = dict[str, Any]
+
+STRING = {"type": "string"}
+_PROBLEM = {
+    "type": "object",
+    "description": "Why the request was refused (RFC 9457).",
+    "required": ["type", "title", "status", "detail"],
+    "properties": {
+        "type": STRING,
+        "title": STRING,
+        "status": {"type": "integer"},
+        "detail": STRING,
+        "errors": {"type": "object", "additionalProperties": {"type": "array", "items": STRING}},
+        "diagnosis": {**STRING, "description": "What is wrong in DNS."},
+    },
+}
+_BEARER = {"type": "http", "scheme": "bearer"}
+_PLAIN_SECURITY_SCHEMES = {
+    "workloadToken": {**_BEARER, "description": "The OIDC token of a workload's platform."},
+    "sharedSecret": {**_BEARER, "description": "A secret from the server's settings."},
+}
+
+
+class ProblemAwareSchema(AutoSchema):
+    def get_operation(self, *args: Any, **kwargs: Any) -> Json | None:
+        operation = super().get_operation(*args, **kwargs)
+        if operation:
+            action = getattr(self.view, vars(self.view)["action"])
+            operation["responses"].update(problem_responses(action.problem_types))
+        return operation
+
+
+def problem_responses(types: Iterable[ProblemType]) -> Json:
+    """OpenAPI responses by status, each with an example of every problem that has it."""
+    by_status: dict[int, list[ProblemType]] = {}
+    for type in dict.fromkeys(types):
+        by_status.setdefault(type.status, []).append(type)
+    return {str(status): _problem_response(by_status[status]) for status in sorted(by_status)}
+
+
+def _problem_response(types: list[ProblemType]) -> Json:
+    examples = {t.slug: {"value": Problem(t, "What to do about it.").document()} for t in types}
+    schema = {"$ref": "#/components/schemas/Problem"}
+    return {
+        "description": "\n".join(f"- `{type.slug}`: {type.title}." for type in types),
+        "content": {CONTENT_TYPE: {"schema": schema, "examples": examples}},
+    }
+
+
+def example(value: Json) -> Callable[[T], T]:
+    """Give a serializer its example."""
+    decorate: Callable[[Any], Any] = extend_schema_serializer(
+        examples=[OpenApiExample("Example", value)]
+    )
+    return decorate
+
+
+def described(**operations: Json) -> Callable[[T], T]:
+    """Give a plain Django view its OpenAPI operations, by method."""
+
+    def decorate(view: T) -> T:
+        vars(view)["openapi"] = operations
+        return view
+
+    return decorate
+
+
+def add_plain_views(result: Json, **_: object) -> Json:
+    """Add what drf-spectacular cannot see: the views that do without DRF."""
+    for route, view in routes():
+        if hasattr(view, "openapi"):
+            result["paths"][route] = view.openapi
+    result["components"]["schemas"]["Problem"] = _PROBLEM
+    result["components"]["securitySchemes"].update(_PLAIN_SECURITY_SCHEMES)
+    return result
+
+
+def routes(
+    patterns: Iterable[URLPattern | URLResolver] | None = None, prefix: str = "/"
+) -> Iterator[tuple[str, Any]]:
+    """Every path, in OpenAPI's spelling, with its view."""
+    for pattern in get_resolver().url_patterns if patterns is None else patterns:
+        route = prefix + re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", str(pattern.pattern))
+        if isinstance(pattern, URLResolver):
+            yield from routes(pattern.url_patterns, route)
+        else:
+            yield route, pattern.callback

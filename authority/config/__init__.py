@@ -1,0 +1,147 @@
+"""Every setting, read and checked once at start-up."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+
+from authority import keystores
+from authority.config import values
+from authority.config.environment import BadSetting, Environment, parsed, split_list
+from authority.config.storage import Storage
+from authority.config.values import Network
+from authority.dnssec import IANA, TrustAnchors
+from authority.dnssec.resolver import DEFAULT_RESOLVERS
+
+DEFAULT_BIND = "127.0.0.1:8080"
+GITHUB_ISSUER = "https://token.actions.githubusercontent.com"
+
+
+@dataclass(frozen=True)
+class IdentityProvider:
+    """Who vouches for the management API's callers."""
+
+    issuer: str | None
+    issuer_regex: re.Pattern[str] | None
+    audiences: tuple[str, ...]
+    jwks_url: str | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Config:
+    data_dir: Path
+    database: dict[str, Any] = field(repr=False)
+    secret_key: str = field(repr=False)
+    explicit_public_url: str | None
+    bound_address: str = DEFAULT_BIND
+    super_admins: frozenset[str]
+    identity_provider: IdentityProvider | None
+    dns_resolvers: tuple[str, ...]
+    trust_anchors: TrustAnchors
+    allowed_networks: tuple[Network, ...]
+    ca_bundle: Path | None
+    trusted_proxies: tuple[Network, ...]
+    key_store_alias: str
+    key_stores: keystores.KeyStoreConfig
+    awala_token: str = field(repr=False)
+    awala_networks: tuple[Network, ...]
+    awala_outgoing_url: str | None = field(repr=False)
+    event_sink_url: str | None = field(repr=False)
+    bridge_audiences: tuple[str, ...]
+    bridge_ttl_seconds: int
+    bridge_github_issuer: str
+    rate_limit_per_minute: int
+    audit_retention_days: int
+    metrics_token: str = field(repr=False)
+    log_level: int
+    request_id_header: str
+
+    @property
+    def public_url(self) -> str:
+        """The base of exchange URLs and audiences. Never the `Host` header, which callers pick."""
+        return self.explicit_public_url or f"http://{self.bound_address}"
+
+
+def current_config() -> Config:
+    config: Config = settings.AUTHORITY
+    return config
+
+
+def read_config(env: Environment) -> Config:
+    storage = Storage(env)
+    return Config(
+        explicit_public_url=env.optional("AUTHORITY_PUBLIC_URL", values.origin),
+        super_admins=frozenset(env.values("AUTHORITY_SUPERADMIN", values.email)),
+        identity_provider=_read_identity_provider(env),
+        dns_resolvers=env.values("AUTHORITY_DNS_RESOLVERS", values.resolver_address)
+        or tuple(DEFAULT_RESOLVERS),
+        trust_anchors=env.optional("AUTHORITY_TRUST_ANCHORS", values.trust_anchors_file) or IANA,
+        allowed_networks=env.values("AUTHORITY_ALLOWED_NETWORKS", values.network),
+        ca_bundle=env.optional("AUTHORITY_CA_BUNDLE", values.ca_bundle_file),
+        trusted_proxies=env.values("AUTHORITY_TRUSTED_PROXIES", values.network),
+        key_store_alias=env.value("KMS_ADAPTER", values.choice(keystores.ALIASES), "SOFTWARE"),
+        awala_token=env.secret("AUTHORITY_AWALA_TOKEN"),
+        awala_networks=env.values("AUTHORITY_AWALA_NETWORKS", values.network),
+        awala_outgoing_url=env.optional("CE_CHANNEL_AWALA_OUTGOING_MESSAGES", values.url),
+        event_sink_url=env.optional("AUTHORITY_EVENT_SINK", values.url),
+        bridge_audiences=env.values("AUTHORITY_BRIDGE_AUDIENCES", str) or ("sts.amazonaws.com",),
+        bridge_ttl_seconds=env.value(
+            "AUTHORITY_BRIDGE_TTL_SECONDS", values.integer(1, 86_400), "3600"
+        ),
+        bridge_github_issuer=env.value("AUTHORITY_BRIDGE_GITHUB_ISSUER", values.url, GITHUB_ISSUER),
+        rate_limit_per_minute=env.value("AUTHORITY_RATE_LIMIT", values.integer(0, 10**9), "60000"),
+        audit_retention_days=env.value(
+            "AUTHORITY_AUDIT_RETENTION_DAYS", values.integer(1, 18_250), "365"
+        ),
+        metrics_token=env.secret("AUTHORITY_METRICS_TOKEN"),
+        log_level=env.value("LOG_LEVEL", values.log_level, "info"),
+        request_id_header=env.value("REQUEST_ID_HEADER", values.header_name, "X-Request-Id"),
+        # These come last because they may write to the data folder.
+        key_stores=_read_key_stores(env, storage),
+        secret_key=parsed(
+            "AUTHORITY_SECRET_KEY", storage.secret("AUTHORITY_SECRET_KEY"), values.long_secret
+        ),
+        data_dir=storage.data_dir,
+        database=storage.database(),
+    )
+
+
+def _read_identity_provider(env: Environment) -> IdentityProvider | None:
+    provider = IdentityProvider(
+        issuer=env.text("OAUTH2_TOKEN_ISSUER") or None,
+        issuer_regex=env.optional("OAUTH2_TOKEN_ISSUER_REGEX", values.regex),
+        audiences=env.values("OAUTH2_TOKEN_AUDIENCE", str),
+        jwks_url=env.optional("OAUTH2_JWKS_URL", values.url),
+    )
+    if provider.issuer and provider.issuer_regex:
+        raise BadSetting("OAUTH2_TOKEN_ISSUER", "set it or OAUTH2_TOKEN_ISSUER_REGEX, not both")
+    if not (provider.issuer or provider.issuer_regex):
+        return None
+    if not provider.audiences:
+        raise BadSetting("OAUTH2_TOKEN_AUDIENCE", "must be set, or any app's tokens would do")
+    if provider.issuer and not provider.jwks_url:
+        parsed("OAUTH2_TOKEN_ISSUER", provider.issuer, values.url)
+    return provider
+
+
+def _read_key_stores(env: Environment, storage: Storage) -> keystores.KeyStoreConfig:
+    master_keys = split_list(storage.secret("AUTHORITY_MASTER_KEY")) or [""]
+    return keystores.KeyStoreConfig(
+        master_keys=tuple(
+            parsed("AUTHORITY_MASTER_KEY", key, values.long_secret) for key in master_keys
+        ),
+        pkcs11_module=env.text("PKCS11_MODULE"),
+        pkcs11_token_label=env.text("PKCS11_TOKEN_LABEL"),
+        pkcs11_pin=env.secret("PKCS11_PIN"),
+        aws_region=env.text("AWS_KMS_REGION"),
+        aws_endpoint=env.text("AWS_KMS_ENDPOINT"),
+        aws_access_key_id=env.secret("AWS_ACCESS_KEY_ID"),
+        aws_secret_access_key=env.secret("AWS_SECRET_ACCESS_KEY"),
+        gcp_project=env.text("GCP_KMS_PROJECT"),
+        gcp_location=env.text("GCP_KMS_LOCATION"),
+        gcp_keyring=env.text("GCP_KMS_KEYRING"),
+        gcp_protection_level=env.text("GCP_KMS_PROTECTION_LEVEL"),
+        gcp_endpoint=env.text("GCP_KMS_ENDPOINT"),
+    )

@@ -1,0 +1,38 @@
+"""The long-lived clients and caches of one process, built from its configuration."""
+
+import functools
+import threading
+
+from authority.config import Config, current_config
+from authority.dnssec.resolver import Resolver
+from authority.keystores import KeyStore, open_store
+from authority.oidc import KeySetCache
+from authority.oidc.dpop import DpopNonces
+from authority.outbound import HttpClient
+
+
+class Services:
+    def __init__(self, config: Config) -> None:
+        # A tenant's URL is guarded. The operator's is trusted, and never shares a cache with one.
+        self.tenant_http = HttpClient(config.allowed_networks, config.ca_bundle)
+        self.operator_http = HttpClient(ca_bundle=config.ca_bundle, trusted=True)
+        self.tenant_key_sets = KeySetCache(self.tenant_http)
+        self.operator_key_sets = KeySetCache(self.operator_http)
+        self.resolver = Resolver(config.dns_resolvers, self.operator_http)
+        self.dpop_nonces = DpopNonces(config.secret_key.encode())
+        self._config = config
+        self._key_stores: dict[str, KeyStore] = {}
+        self._lock = threading.Lock()
+
+    def key_store(self, alias: str) -> KeyStore:
+        with self._lock:
+            if alias not in self._key_stores:
+                self._key_stores[alias] = open_store(alias, self._config.key_stores)
+            return self._key_stores[alias]
+
+
+_services_for = functools.lru_cache(maxsize=1)(Services)
+
+
+def services() -> Services:
+    return _services_for(current_config())

@@ -1,0 +1,31 @@
+"""Text as people and their tools really write it."""
+
+import json
+import re
+import string
+
+_ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+
+
+def decode_text(data: bytes) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    try:
+        return data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        raise ValueError(f"byte {error.start} is not valid text; save it as UTF-8") from None
+
+
+def ascii_lower(text: str) -> str:
+    """Fold ASCII letters alone: `str.lower` would turn the Kelvin sign into someone else's `k`."""
+    return text.translate(_ASCII_LOWER)
+
+
+def is_storable(text: str) -> bool:
+    """Whether both databases can hold the text: it has no NUL and no lone surrogate."""
+    return _UNSTORABLE.search(text) is None
+
+
+def storable(text: str, max_length: int) -> str:
+    """The text cut to length, with what a database would refuse replaced."""
+    return _UNSTORABLE.sub("\ufffd", text[:max_length])
