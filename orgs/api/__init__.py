@@ -1,0 +1,1 @@
+"""The management API for orgs and members."""

@@ -1,0 +1,168 @@
+"""The ways into the management API. Each yields a `Caller`, or None if it is not the one used."""
+
+import re
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.utils import timezone
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.request import Request
+
+from authority.api.origin import authorization
+from authority.api.problems import Problem, ProblemType
+from authority.config import IdentityProvider, current_config
+from authority.database import parse_id
+from authority.oidc import (
+    ClaimCondition,
+    InvalidToken,
+    KeySet,
+    TokenPolicy,
+    peek_token,
+    verify_token,
+)
+from authority.services import services
+from authority.text import ascii_lower, is_storable
+from authority.veraid import KLIENTO_SERVICE_OID
+from orgs.audit import Actor
+from orgs.callers import Caller
+from orgs.models import ApiKey, Member, MemberKey
+from orgs.operations.api_keys import API_KEY_PREFIX, api_key_digest
+from orgs.operations.members import member_suspended
+from orgs.possession import TOKEN_SCHEMES, check_possession
+
+Authenticated = tuple[Caller, None] | None
+
+_LAST_USE_PRECISION = timedelta(minutes=5)
+_MEMBER_PATH = re.compile(r"/orgs/[^/]+/members/([^/]+)")
+_MAX_SELF_SIGNED_LIFE_SECONDS = 3600
+_MAX_KEYS_TRIED = 10
+_MAX_ISSUER_LENGTH = 2048
+
+
+class ApiKeyAuthentication(BaseAuthentication):
+    scheme_name = "apiKey"
+    scheme = {"type": "apiKey", "in": "header", "name": "X-API-Key"}
+
+    def authenticate(self, request: Request) -> Authenticated:
+        scheme, bearer = authorization(request)
+        secret = request.META.get("HTTP_X_API_KEY", "").strip()
+        if not secret and not (scheme == "bearer" and bearer.startswith(API_KEY_PREFIX)):
+            return None
+        now = timezone.now()
+        keys = ApiKey.objects.filter(key_sha256=api_key_digest(secret or bearer))
+        key = keys.select_related("member__org").first()
+        if key is None or (key.expires_at and key.expires_at <= now):
+            raise Problem(ProblemType.API_KEY_INVALID, "Create a new API key, and send that.")
+        caller = _as_member(request, key.member, f"api-key:{key.id}")
+        if key.last_used_at is None or now - key.last_used_at > _LAST_USE_PRECISION:
+            keys.update(last_used_at=now)
+        return caller, None
+
+
+class KeySignedTokenAuthentication(BaseAuthentication):
+    scheme_name = "keySignedToken"
+    scheme = {
+        "type": "http",
+        "scheme": "bearer",
+        "description": "A JWT signed by a key that the member registered for Kliento.",
+    }
+
+    def authenticate(self, request: Request) -> Authenticated:
+        scheme, unverified_token = authorization(request)
+        if scheme not in TOKEN_SCHEMES:
+            return None
+        unverified = peek_token(unverified_token)
+        path = _MEMBER_PATH.fullmatch(str(unverified.claims.get("iss")))
+        if path is None:
+            return None
+        now = timezone.now()
+        refusal = InvalidToken("The token is not signed by a Kliento key of the member in `iss`.")
+        for key in _candidate_keys(path[1], unverified.header.get("kid")):
+            keys = KeySet.from_rsa_keys({str(key.id): bytes(key.public_key_der)})
+            if keys.find_signer(unverified):
+                _verify_self_signed(request, key.member, keys, now)
+                return _as_member(request, key.member, f"public-key:{key.id}"), None
+        raise refusal
+
+
+def _candidate_keys(member_id: str, key_id: object) -> list[MemberKey]:
+    keys = MemberKey.objects.filter(
+        member__in=[parse_id(member_id)], service_oid=KLIENTO_SERVICE_OID
+    )
+    if key_id is not None:
+        keys = keys.filter(pk__in=[parse_id(str(key_id))])
+    return list(keys.select_related("member__org").order_by("-id")[:_MAX_KEYS_TRIED])
+
+
+def _verify_self_signed(request: Request, member: Member, keys: KeySet, now: datetime) -> None:
+    public_url = current_config().public_url
+    policy = TokenPolicy(
+        issuer=member.path,
+        audiences=(public_url, f"{public_url}/"),
+        conditions=(ClaimCondition.equals("sub", member.path),),
+        inline_keys=keys,
+    )
+    claims = verify_token(authorization(request)[1], policy, services().tenant_key_sets, now=now)
+    if claims.get("iat") is None or claims["exp"] > claims["iat"] + _MAX_SELF_SIGNED_LIFE_SECONDS:
+        raise InvalidToken("The token needs an `iat` claim, and an `exp` at most an hour later.")
+    check_possession(request, claims, now)
+
+
+def _as_member(request: Request, member: Member, via: str) -> Caller:
+    if member.suspended:
+        raise member_suspended(status=401)
+    return Caller(Actor.of_request(request, str(member), via), sole_member=member)
+
+
+class ProviderTokenAuthentication(BaseAuthentication):
+    scheme_name = "providerToken"
+    scheme = {
+        "type": "http",
+        "scheme": "bearer",
+        "description": "A JWT with an `email`, from the server's identity provider.",
+    }
+
+    def authenticate(self, request: Request) -> Authenticated:
+        scheme, unverified_token = authorization(request)
+        if scheme not in TOKEN_SCHEMES:
+            return None
+        config, now = current_config(), timezone.now()
+        if config.identity_provider is None:
+            raise InvalidToken("This server has no identity provider. Use an API key.")
+        policy = _provider_policy(config.identity_provider, unverified_token)
+        claims = verify_token(unverified_token, policy, services().operator_key_sets, now=now)
+        if not is_storable(claims["email"]):
+            raise InvalidToken("The token's `email` claim is not an address.")
+        check_possession(request, claims, now)
+        email = ascii_lower(claims["email"])
+        actor = Actor.of_request(request, email, "jwt")
+        return Caller(actor, email, is_super_admin=email in config.super_admins), None
+
+
+def _provider_policy(provider: IdentityProvider, unverified_token: str) -> TokenPolicy:
+    issuer = provider.issuer or peek_token(unverified_token).claims.get("iss")
+    if (
+        not isinstance(issuer, str)
+        or len(issuer) > _MAX_ISSUER_LENGTH
+        or (provider.issuer_regex and not provider.issuer_regex.fullmatch(issuer))
+    ):
+        raise InvalidToken("The token's `iss` claim is not an issuer that this server trusts.")
+    conditions = (ClaimCondition.present("email"),)
+    return TokenPolicy(issuer, provider.audiences, conditions, jwks_uri=provider.jwks_url)
+
+
+WAYS_IN = (ApiKeyAuthentication, KeySignedTokenAuthentication, ProviderTokenAuthentication)
+
+
+class _Described(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
+    target_class = BaseAuthentication
+    match_subclasses = True
+    priority = -2
+
+    def __init__(self, target: Any) -> None:
+        super().__init__(target)  # type: ignore[no-untyped-call]
+        self.name = target.scheme_name
+
+    def get_security_definition(self, auto_schema: object) -> dict[str, str]:
+        return dict(self.target.scheme)

@@ -1,0 +1,141 @@
+"""Routes of a member, their public keys and their API keys."""
+
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from authority.api.problems import ProblemType
+from orgs.api.base import ManagementViewSet, Who, no_content, route
+from orgs.api.serializers.members import (
+    ApiKeySerializer,
+    ImportTokenSerializer,
+    MemberChangeSerializer,
+    MemberSerializer,
+    NewApiKeySerializer,
+    NewImportTokenSerializer,
+    NewMemberSerializer,
+    NewPublicKeySerializer,
+    PublicKeySerializer,
+)
+from orgs.callers import forbidden
+from orgs.models import ApiKey, MemberKey
+from orgs.operations import api_keys, member_keys, members
+
+_BAD_MEMBER = (
+    ProblemType.MALFORMED_MEMBER_NAME,
+    ProblemType.EXISTING_MEMBER_NAME,
+    ProblemType.EXISTING_MEMBER_EMAIL,
+)
+
+
+class MemberViewSet(ManagementViewSet):
+    @route(Who.ANYONE, "List your own memberships", answer=MemberSerializer(many=True))
+    def me(self, request: Request) -> Response:
+        return self.page(self.caller.memberships(), MemberSerializer)
+
+    @route(Who.ORG_ADMIN, "List an org's members", answer=MemberSerializer(many=True))
+    def list(self, request: Request, **_: str) -> Response:
+        return self.page(self.org.members.all(), MemberSerializer)
+
+    @route(
+        Who.ORG_ADMIN,
+        "Add a member",
+        *_BAD_MEMBER,
+        body=NewMemberSerializer,
+        answer=MemberSerializer,
+    )
+    def create(self, request: Request, **_: str) -> Response:
+        member = members.create_member(self.actor, self.org, **self.read(NewMemberSerializer))
+        return Response(MemberSerializer(member).data)
+
+    @route(Who.MEMBER, "Read a member", answer=MemberSerializer)
+    def retrieve(self, request: Request, **_: str) -> Response:
+        return Response(MemberSerializer(self.member).data)
+
+    @route(
+        Who.ORG_ADMIN,
+        "Change or suspend a member",
+        ProblemType.MEMBER_NOT_FOUND,
+        *_BAD_MEMBER,
+        body=MemberChangeSerializer,
+    )
+    def update(self, request: Request, **_: str) -> Response:
+        members.update_member(self.actor, self.member, **self.read(MemberChangeSerializer))
+        return no_content()
+
+    @route(Who.ORG_ADMIN, "Delete a member and all they hold", ProblemType.MEMBER_NOT_FOUND)
+    def destroy(self, request: Request, **_: str) -> Response:
+        members.delete_member(self.actor, self.member)
+        return no_content()
+
+
+class PublicKeyViewSet(ManagementViewSet):
+    @route(Who.MEMBER, "List a member's public keys", answer=PublicKeySerializer(many=True))
+    def list(self, request: Request, **_: str) -> Response:
+        return self.page(self.member.public_keys.all(), PublicKeySerializer)
+
+    @route(
+        Who.MEMBER,
+        "Register a public key",
+        ProblemType.MALFORMED_PUBLIC_KEY,
+        body=NewPublicKeySerializer,
+        answer=PublicKeySerializer,
+    )
+    def create(self, request: Request, **_: str) -> Response:
+        fields = self.read(NewPublicKeySerializer)
+        key = member_keys.register_public_key(self.actor, self.member, **fields)
+        return Response(PublicKeySerializer(key).data)
+
+    @route(
+        Who.MEMBER,
+        "Read a public key",
+        ProblemType.PUBLIC_KEY_NOT_FOUND,
+        answer=PublicKeySerializer,
+    )
+    def retrieve(self, request: Request, **_: str) -> Response:
+        return Response(PublicKeySerializer(self._key()).data)
+
+    @route(Who.MEMBER, "Delete a public key", ProblemType.PUBLIC_KEY_NOT_FOUND)
+    def destroy(self, request: Request, **_: str) -> Response:
+        member_keys.delete_public_key(self.actor, self._key())
+        return no_content()
+
+    @route(
+        Who.MEMBER,
+        "Make a single-use token for importing a key over Awala",
+        body=NewImportTokenSerializer,
+        answer=ImportTokenSerializer,
+    )
+    def invite(self, request: Request, **_: str) -> Response:
+        fields = self.read(NewImportTokenSerializer)
+        row, token = member_keys.create_import_token(self.actor, self.member, **fields)
+        return Response(ImportTokenSerializer({"token": token, "expires_at": row.expires_at}).data)
+
+    def _key(self) -> MemberKey:
+        return self.child(self.member.public_keys.all(), member_keys.public_key_not_found)
+
+
+class ApiKeyViewSet(ManagementViewSet):
+    @route(Who.MEMBER, "List a member's API keys", answer=ApiKeySerializer(many=True))
+    def list(self, request: Request, **_: str) -> Response:
+        return self.page(self.member.api_keys.all(), ApiKeySerializer)
+
+    @route(Who.MEMBER, "Create an API key", body=NewApiKeySerializer, answer=ApiKeySerializer)
+    def create(self, request: Request, **_: str) -> Response:
+        if self.caller.sole_member:
+            # Or a stolen key could outlive its own revocation.
+            raise forbidden("Sign in through the identity provider to create an API key.")
+        fields = self.read(NewApiKeySerializer)
+        key, secret = api_keys.create_api_key(self.actor, self.member, **fields)
+        return Response({**ApiKeySerializer(key).data, "key": secret})
+
+    @route(Who.MEMBER, "Read an API key", ProblemType.API_KEY_NOT_FOUND, answer=ApiKeySerializer)
+    def retrieve(self, request: Request, **_: str) -> Response:
+        return Response(ApiKeySerializer(self._key()).data)
+
+    @route(Who.MEMBER, "Revoke an API key", ProblemType.API_KEY_NOT_FOUND)
+    def destroy(self, request: Request, **_: str) -> Response:
+        api_keys.revoke_api_key(self.actor, self._key())
+        return no_content()
+
+    def _key(self) -> ApiKey:
+        return self.child(self.member.api_keys.all(), api_keys.api_key_not_found)

@@ -1,0 +1,78 @@
+"""Routes of the audit log and the certificate ledger."""
+
+import re
+from datetime import datetime
+
+from drf_spectacular.utils import OpenApiParameter
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from authority.api.fields import parse_instant
+from authority.api.problems import Problem, ProblemType, checking, field_problem
+from authority.database import first_id
+from orgs import ledger
+from orgs.api.base import ManagementViewSet, Who, route
+from orgs.api.serializers.records import CertificateSerializer, EventSerializer
+from orgs.models import Event, EventType
+
+
+class EventViewSet(ManagementViewSet):
+    ordering = "-id"
+
+    @route(
+        Who.ORG_ADMIN,
+        "Read an org's audit log, newest first",
+        answer=EventSerializer(many=True),
+        parameters=[
+            OpenApiParameter("type", enum=EventType.values),
+            OpenApiParameter("since", datetime),
+        ],
+    )
+    def list(self, request: Request, **_: str) -> Response:
+        events = Event.objects.filter(org_id=self.org.id)
+        if type := request.query_params.get("type", "").strip().lower():
+            if type not in EventType.values:
+                raise field_problem("type", f"Choose one of {', '.join(EventType.values)}.")
+            events = events.filter(type=type)
+        if since := request.query_params.get("since"):
+            # An offset's plus sign arrives as a space unless it was escaped.
+            since = re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", since)
+            with checking("since"):
+                events = events.filter(id__gte=first_id(parse_instant(since)))
+        return self.page(events, EventSerializer)
+
+
+class CertificateViewSet(ManagementViewSet):
+    ordering = "-id"
+
+    @route(
+        Who.ANYONE,
+        "Search issued certificates, newest first",
+        answer=CertificateSerializer(many=True),
+        parameters=[
+            OpenApiParameter("by", enum=ledger.SEARCH_FIELDS, default="cn"),
+            OpenApiParameter("keyword", description="The whole value, in any case."),
+        ],
+    )
+    def list(self, request: Request) -> Response:
+        certificates = self.caller.certificates()
+        by = request.query_params.get("by", "cn").strip().lower()
+        if by not in ledger.SEARCH_FIELDS:
+            raise field_problem("by", f"Choose one of {', '.join(ledger.SEARCH_FIELDS)}.")
+        if keyword := request.query_params.get("keyword", "").strip():
+            certificates = ledger.search(certificates, by, keyword)
+        elif "by" in request.query_params:
+            raise field_problem("keyword", "Say what to search for, or leave out `by`.")
+        return self.page(certificates, CertificateSerializer)
+
+    @route(
+        Who.ANYONE,
+        "Read a certificate",
+        ProblemType.CERTIFICATE_NOT_FOUND,
+        answer=CertificateSerializer,
+    )
+    def retrieve(self, request: Request, serial: str) -> Response:
+        if certificate := ledger.search(self.caller.certificates(), "serial", serial).first():
+            return Response(CertificateSerializer(certificate).data)
+        detail = "No certificate that you may see has this serial."
+        raise Problem(ProblemType.CERTIFICATE_NOT_FOUND, detail)

@@ -1,0 +1,1 @@
+"""The JSON of each resource, in and out."""

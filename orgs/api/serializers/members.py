@@ -1,0 +1,125 @@
+from rest_framework import serializers
+from rest_framework.serializers import CharField, DateTimeField
+
+from authority.api.fields import Boolean, Input, Instant, Text
+from authority.api.output import Base64, Link, Output
+from authority.api.problems import ProblemType
+from authority.api.schema import example
+from orgs.api.serializers.examples import (
+    EXAMPLE_ID,
+    EXAMPLE_MEMBER,
+    EXAMPLE_OID,
+    EXAMPLE_PUBLIC_KEY,
+    EXAMPLE_TIME,
+)
+from orgs.models import Role
+
+
+@example({"name": "alice", "email": "alice@example.com", "role": "REGULAR"})
+class NewMemberSerializer(Input):
+    name = Text(required=False, allow_null=True, help_text="Null or absent for a bot.")
+    email = Text(required=False, allow_null=True)
+    role = Text(help_text="ORG_ADMIN or REGULAR, in any case.")
+    suspended = Boolean(required=False, allow_null=True)
+
+    problem_types = {"name": ProblemType.MALFORMED_MEMBER_NAME}
+
+
+@example({"suspended": True})
+class MemberChangeSerializer(NewMemberSerializer):
+    role = Text(required=False)
+
+
+@example(
+    {
+        "id": EXAMPLE_MEMBER.rpartition("/")[2],
+        "org": "example.com",
+        "name": "alice",
+        "email": "alice@example.com",
+        "role": "REGULAR",
+        "suspended": False,
+        "self": EXAMPLE_MEMBER,
+        "publicKeys": f"{EXAMPLE_MEMBER}/public-keys",
+        "publicKeyImportTokens": f"{EXAMPLE_MEMBER}/public-key-import-tokens",
+        "signatureSpecs": f"{EXAMPLE_MEMBER}/signature-specs",
+        "apiKeys": f"{EXAMPLE_MEMBER}/api-keys",
+        "createdAt": EXAMPLE_TIME,
+    }
+)
+class MemberSerializer(Output):
+    id = CharField()
+    org = CharField(source="org.name")
+    name = CharField(allow_null=True)
+    email = CharField(allow_null=True)
+    role = serializers.ChoiceField(Role.values)
+    suspended = serializers.BooleanField()
+    self = CharField(source="path")
+    publicKeys = Link("public-keys")
+    publicKeyImportTokens = Link("public-key-import-tokens")
+    signatureSpecs = Link("signature-specs")
+    apiKeys = Link("api-keys")
+    createdAt = DateTimeField(source="created_at")
+
+
+@example({"publicKey": EXAMPLE_PUBLIC_KEY, "serviceOid": EXAMPLE_OID})
+class NewPublicKeySerializer(Input):
+    publicKey = Text(source="public_key", help_text="RSA, as base64 DER or as PEM.")
+    serviceOid = Text(source="service_oid")
+
+    problem_types = {"publicKey": ProblemType.MALFORMED_PUBLIC_KEY}
+
+
+@example(
+    {
+        "id": EXAMPLE_ID,
+        "self": f"{EXAMPLE_MEMBER}/public-keys/{EXAMPLE_ID}",
+        "bundle": f"{EXAMPLE_MEMBER}/public-keys/{EXAMPLE_ID}/bundle",
+        "publicKey": EXAMPLE_PUBLIC_KEY,
+        "serviceOid": EXAMPLE_OID,
+        "createdAt": EXAMPLE_TIME,
+    }
+)
+class PublicKeySerializer(Output):
+    id = CharField()
+    self = CharField(source="path")
+    bundle = Link("bundle")
+    publicKey = Base64(source="public_key_der")
+    serviceOid = CharField(source="service_oid")
+    createdAt = DateTimeField(source="created_at")
+
+
+@example({"serviceOid": EXAMPLE_OID})
+class NewImportTokenSerializer(Input):
+    serviceOid = Text(source="service_oid")
+
+
+@example({"token": "7f0c2a54-6d1e-4b9a-a3c8-52e9d0b7146f", "expiresAt": EXAMPLE_TIME})
+class ImportTokenSerializer(Output):
+    token = CharField()
+    expiresAt = DateTimeField(source="expires_at")
+
+
+@example({"name": "terraform", "expiresAt": EXAMPLE_TIME})
+class NewApiKeySerializer(Input):
+    name = Text()
+    expiresAt = Instant(source="expires_at", required=False, allow_null=True)
+
+
+@example(
+    {
+        "id": EXAMPLE_ID,
+        "self": f"{EXAMPLE_MEMBER}/api-keys/{EXAMPLE_ID}",
+        "name": "terraform",
+        "createdAt": EXAMPLE_TIME,
+        "expiresAt": None,
+        "lastUsedAt": None,
+    }
+)
+class ApiKeySerializer(Output):
+    id = CharField()
+    self = CharField(source="path")
+    name = CharField()
+    key = CharField(required=False, help_text="Only in the answer that creates the key.")
+    createdAt = DateTimeField(source="created_at")
+    expiresAt = DateTimeField(source="expires_at", allow_null=True)
+    lastUsedAt = DateTimeField(source="last_used_at", allow_null=True)

@@ -1,0 +1,104 @@
+"""Writing the audit log. Write in the transaction of the change, and before a credential leaves."""
+
+import getpass
+import json
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from django.db import connections
+from django.http import HttpRequest
+from django.utils import timezone
+
+from authority.api.origin import client_address, request_id
+from authority.database import new_id
+from orgs.models import Event, EventType, Member
+
+# Written out because building it with the ORM costs an exchange more than running it does.
+_INSERT = """
+    INSERT INTO orgs_event (id, at, type, org_id, org_name, member_id, actor, via, address,
+                            request_id, target, details, count, signature_sha256)
+    VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, 1, %s)
+"""
+
+
+@dataclass(frozen=True)
+class Actor:
+    """Who acts, through which credential or channel, and from where."""
+
+    name: str
+    via: str
+    address: str = ""
+    request_id: str = ""
+
+    @classmethod
+    def of_request(cls, request: HttpRequest, name: str, via: str) -> "Actor":
+        return cls(name, via, client_address(request), request_id(request))
+
+    @classmethod
+    def of_command(cls, command: str) -> "Actor":
+        try:
+            return cls(getpass.getuser(), f"command:{command}")
+        except (KeyError, OSError):  # A container's user may have no name.
+            return cls("operator", f"command:{command}")
+
+
+SYSTEM = Actor("authority", "system")
+
+
+class NamedOrg(Protocol):
+    @property
+    def id(self) -> uuid.UUID: ...
+    @property
+    def name(self) -> str: ...
+
+
+def record(
+    type: EventType,
+    actor: Actor,
+    org: NamedOrg | None,
+    target: str = "",
+    details: Mapping[str, object] | None = None,
+    *,
+    member_id: uuid.UUID | None = None,
+    signature_sha256: str | None = None,
+) -> uuid.UUID:
+    """Add an entry about the thing at the path `target`, and return its id."""
+    now = timezone.now()
+    event_id = new_id(now)
+    connection = connections[Event.objects.db]
+    values = (
+        event_id.hex,
+        connection.ops.adapt_datetimefield_value(now),
+        type.value,
+        org.id.hex if org else None,
+        org.name if org else "",
+        member_id.hex if member_id else None,
+        actor.name,
+        actor.via,
+        actor.address,
+        actor.request_id,
+        target,
+        json.dumps(details or {}),
+        signature_sha256,
+    )
+    with connection.cursor() as cursor:
+        cursor.execute(_INSERT, values)
+    return event_id
+
+
+def record_for_member(
+    type: EventType, actor: Actor, member: Member, target: str, details: Mapping[str, object]
+) -> None:
+    """Add an entry that still says whose thing it was once the member is gone."""
+    details = {"member": str(member), **details}
+    record(type, actor, member.org, target, details, member_id=member.id)
+
+
+def changes(before: Mapping[str, object], after: Mapping[str, object]) -> dict[str, object]:
+    return {
+        name: {"from": before[name], "to": value}
+        for name, value in after.items()
+        if value != before[name]
+    }

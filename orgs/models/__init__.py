@@ -1,0 +1,19 @@
+from orgs.models.members import ApiKey, ImportToken, Member, MemberKey, Role
+from orgs.models.orgs import DnsCheck, KeyState, Org, SigningKey
+from orgs.models.records import Event, EventType, IssuedCertificate, SpentToken
+
+__all__ = [
+    "ApiKey",
+    "DnsCheck",
+    "Event",
+    "EventType",
+    "ImportToken",
+    "IssuedCertificate",
+    "KeyState",
+    "Member",
+    "MemberKey",
+    "Org",
+    "Role",
+    "SigningKey",
+    "SpentToken",
+]

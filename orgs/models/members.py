@@ -1,0 +1,87 @@
+"""A member, and what they hold."""
+
+from django.db import models
+from django.utils import timezone
+
+from authority.database import new_id
+from orgs.models.orgs import Org
+
+
+class Role(models.TextChoices):
+    ORG_ADMIN = "ORG_ADMIN"
+    REGULAR = "REGULAR"
+
+
+class Member(models.Model):
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    org = models.ForeignKey(Org, models.CASCADE, related_name="members", db_index=False)
+    # Null, not blank, when absent: a bot has no name, and nulls never collide.
+    name = models.CharField(max_length=64, null=True, blank=True)  # noqa: DJ001
+    email = models.CharField(max_length=254, null=True, blank=True)  # noqa: DJ001
+    # Folded by us, since the two databases disagree on case beyond ASCII.
+    folded_name = models.TextField(null=True, editable=False)  # noqa: DJ001
+    folded_email = models.TextField(null=True, editable=False)  # noqa: DJ001
+    role = models.CharField(max_length=9, choices=Role, default=Role.REGULAR)
+    suspended = models.BooleanField(default=False)
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+
+    class Meta:
+        indexes = [models.Index(fields=["org", "id"], name="members_of_org")]
+        constraints = [
+            models.UniqueConstraint(fields=["folded_name", "org"], name="member_name_is_unique"),
+            models.UniqueConstraint(fields=["folded_email", "org"], name="member_email_is_unique"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.name}@{self.org.name}" if self.name else f"{self.org.name}/{self.id}"
+
+    @property
+    def path(self) -> str:
+        return f"{self.org.path}/members/{self.id}"
+
+
+class MemberKey(models.Model):
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    member = models.ForeignKey(Member, models.CASCADE, related_name="public_keys")
+    public_key_der = models.BinaryField()
+    public_key_sha256 = models.CharField(max_length=64, db_index=True, editable=False)
+    service_oid = models.TextField()
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+
+    def __str__(self) -> str:
+        return f"public key {self.id}"
+
+    @property
+    def path(self) -> str:
+        return f"{self.member.path}/public-keys/{self.id}"
+
+
+class ImportToken(models.Model):
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    member = models.ForeignKey(Member, models.CASCADE, related_name="import_tokens")
+    token_sha256 = models.CharField(max_length=64, unique=True, editable=False)
+    service_oid = models.TextField()
+    expires_at = models.DateTimeField(db_index=True)
+
+    def __str__(self) -> str:
+        return f"import token {self.id}"
+
+
+class ApiKey(models.Model):
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    member = models.ForeignKey(Member, models.CASCADE, related_name="api_keys")
+    name = models.CharField(max_length=100)
+    key_sha256 = models.CharField(max_length=64, unique=True, editable=False)
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+    expires_at = models.DateTimeField(null=True, blank=True)
+    last_used_at = models.DateTimeField(null=True, editable=False)
+
+    class Meta:
+        verbose_name = "API key"
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def path(self) -> str:
+        return f"{self.member.path}/api-keys/{self.id}"

@@ -1,0 +1,115 @@
+"""What happened. These rows outlive what they name, so they have ids in place of foreign keys."""
+
+from django.db import models
+
+from authority.database import new_id
+from authority.veraid import Certificate
+
+
+class EventType(models.TextChoices):
+    ORG_CREATED = "org-created"
+    ORG_UPDATED = "org-updated"
+    ORG_DELETED = "org-deleted"
+    ORG_CERTIFICATE_ISSUED = "org-certificate-issued"
+    SIGNING_KEY_CREATED = "signing-key-created"
+    SIGNING_KEY_ACTIVATED = "signing-key-activated"
+    SIGNING_KEY_DELETED = "signing-key-deleted"
+    MASTER_KEY_ROTATED = "master-key-rotated"
+    MEMBER_CREATED = "member-created"
+    MEMBER_UPDATED = "member-updated"
+    MEMBER_DELETED = "member-deleted"
+    PUBLIC_KEY_REGISTERED = "public-key-registered"
+    PUBLIC_KEY_DELETED = "public-key-deleted"
+    IMPORT_TOKEN_CREATED = "import-token-created"  # noqa: S105
+    API_KEY_CREATED = "api-key-created"
+    API_KEY_REVOKED = "api-key-revoked"
+    SIGNATURE_SPEC_CREATED = "signature-spec-created"
+    SIGNATURE_SPEC_DELETED = "signature-spec-deleted"
+    SIGNATURE_BUNDLE_ISSUED = "signature-bundle-issued"
+    EXCHANGE_REFUSED = "exchange-refused"
+    MEMBER_BUNDLE_REQUESTED = "member-bundle-requested"
+    MEMBER_BUNDLE_ISSUED = "member-bundle-issued"
+    DELIVERY_RETRIED = "delivery-retried"
+    BRIDGE_KEY_ROTATED = "bridge-key-rotated"
+    BRIDGE_TOKEN_ISSUED = "bridge-token-issued"  # noqa: S105
+
+
+class Event(models.Model):
+    """An entry of the audit log."""
+
+    # Made from `at`, so the key is also the index by time: each index slows every exchange.
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    at = models.DateTimeField()
+    type = models.CharField(max_length=32, choices=EventType)
+    org_id = models.UUIDField(null=True)
+    org_name = models.CharField(max_length=253, blank=True)
+    member_id = models.UUIDField(null=True)
+    actor = models.TextField()
+    via = models.TextField()
+    address = models.TextField(blank=True)
+    request_id = models.TextField(blank=True)
+    target = models.TextField(blank=True)
+    details = models.JSONField(default=dict)
+    # Above one when a flood of like refusals was folded into this entry.
+    count = models.PositiveBigIntegerField(default=1)
+    # How the OIDC bridge learns whose Kliento signature it was shown.
+    signature_sha256 = models.CharField(max_length=64, null=True)  # noqa: DJ001
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["org_id", "id"], name="events_of_org"),
+            models.Index(fields=["org_id", "type", "id"], name="events_of_org_by_type"),
+            models.Index(fields=["type", "id"], name="events_by_type"),
+            models.Index(
+                fields=["signature_sha256"],
+                condition=models.Q(signature_sha256__isnull=False),
+                name="events_by_signature",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.type} {self.id}"
+
+
+class IssuedCertificate(models.Model):
+    """An entry of the ledger. An org's certificate has no member."""
+
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    serial = models.CharField(max_length=40)
+    org_id = models.UUIDField()
+    org_name = models.CharField(max_length=253)
+    member_id = models.UUIDField(null=True)
+    member_key_id = models.UUIDField(null=True)
+    common_name = models.CharField(max_length=253)
+    folded_common_name = models.TextField()
+    folded_email = models.TextField(blank=True)
+    not_before = models.DateTimeField()
+    not_after = models.DateTimeField()
+    der = models.BinaryField()
+
+    class Meta:
+        verbose_name = "certificate"
+        constraints = [models.UniqueConstraint(fields=["serial"], name="serial_is_unique")]
+        indexes = [
+            models.Index(fields=["org_id", "id"], name="certificates_of_org"),
+            models.Index(fields=["member_id", "id"], name="certificates_of_member"),
+            models.Index(fields=["folded_common_name", "id"], name="certificates_by_name"),
+            models.Index(fields=["folded_email", "id"], name="certificates_by_email"),
+        ]
+
+    def __str__(self) -> str:
+        return self.serial
+
+    @property
+    def pem(self) -> str:
+        return Certificate.from_der(bytes(self.der)).pem
+
+
+class SpentToken(models.Model):
+    """A single-use token or DPoP proof that no replica may accept again."""
+
+    digest = models.CharField(max_length=64, primary_key=True)
+    expires_at = models.DateTimeField(db_index=True)
+
+    def __str__(self) -> str:
+        return self.digest

@@ -1,0 +1,24 @@
+"""Members' names and emails: which are valid, and when two are the same."""
+
+import re
+import unicodedata
+
+from authority.text import ascii_lower
+
+# No looser than the official client, which refuses to read a member with any other address.
+_ATOM = r"[a-z0-9!#$%&'*+/=?^_`{|}~-]+"
+_LABEL = r"[a-z0-9](?:[a-z0-9-]*[a-z0-9])?"
+_EMAIL = re.compile(rf"{_ATOM}(?:\.{_ATOM})*@(?:{_LABEL}\.)+{_LABEL}")
+_MAX_EMAIL_LENGTH = 254  # RFC 5321, 4.5.3.1.3
+
+
+def normalize_email(text: str) -> str:
+    email = text.strip()
+    if len(email) > _MAX_EMAIL_LENGTH or not _EMAIL.fullmatch(ascii_lower(email)):
+        raise ValueError("Send an address such as alice@example.com, in ASCII.")
+    return email
+
+
+def fold_name(name: str) -> str:
+    """Canonical caseless matching (Unicode, D145)."""
+    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", name).casefold())

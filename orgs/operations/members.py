@@ -1,0 +1,97 @@
+"""Creating, changing and deleting members."""
+
+from typing import TypedDict, Unpack
+
+from authority.api.problems import Problem, ProblemType, checking, field_problem
+from authority.text import ascii_lower
+from authority.veraid import normalize_member_name
+from orgs import audit
+from orgs.locking import locked_member, locked_org
+from orgs.models import EventType, Member, Org, Role
+from orgs.names import fold_name, normalize_email
+
+
+class MemberFields(TypedDict, total=False):
+    name: str | None  # None: a bot.
+    email: str | None
+    role: str
+    suspended: bool | None
+
+
+def create_member(actor: audit.Actor, org: Org, **fields: Unpack[MemberFields]) -> Member:
+    with locked_org(org.id) as org:
+        member = Member(org=org)
+        _apply(member, fields)
+        member.save(force_insert=True)
+        audit.record_for_member(
+            EventType.MEMBER_CREATED, actor, member, member.path, _describe(member)
+        )
+    return member
+
+
+def update_member(actor: audit.Actor, member: Member, **fields: Unpack[MemberFields]) -> Member:
+    with locked_member(member) as member:
+        before = _describe(member)
+        _apply(member, fields)
+        if changes := audit.changes(before, _describe(member)):
+            member.save()
+            audit.record_for_member(
+                EventType.MEMBER_UPDATED, actor, member, member.path, {"changes": changes}
+            )
+    return member
+
+
+def delete_member(actor: audit.Actor, member: Member) -> None:
+    """Delete the member with their keys, tokens, specs and requests."""
+    with locked_member(member) as member:
+        audit.record_for_member(
+            EventType.MEMBER_DELETED, actor, member, member.path, _describe(member)
+        )
+        member.delete()
+
+
+def member_suspended(status: int | None = None) -> Problem:
+    detail = "The member is suspended. An admin of the org can lift that."
+    return Problem(ProblemType.MEMBER_SUSPENDED, detail, status=status)
+
+
+def _apply(member: Member, fields: MemberFields) -> None:
+    if "name" in fields:
+        with checking("name", ProblemType.MALFORMED_MEMBER_NAME):
+            member.name = None if fields["name"] is None else normalize_member_name(fields["name"])
+        member.folded_name = member.name and fold_name(member.name)
+    if "email" in fields:
+        with checking("email"):
+            member.email = None if fields["email"] is None else normalize_email(fields["email"])
+        member.folded_email = member.email and ascii_lower(member.email)
+    if "role" in fields:
+        member.role = _parse_role(fields["role"])
+    if "suspended" in fields:
+        member.suspended = bool(fields["suspended"])
+    _require_unique(member)
+
+
+def _parse_role(text: str) -> Role:
+    for role in Role:
+        if ascii_lower(text.strip()) == role.lower():
+            return role
+    raise field_problem("role", "Choose ORG_ADMIN or REGULAR.")
+
+
+def _require_unique(member: Member) -> None:
+    """Say which constraint would break. The org's lock keeps the answer true until the commit."""
+    others = member.org.members.exclude(pk=member.pk)
+    message = "Another member of this org has it, perhaps in another case."
+    if member.name and others.filter(folded_name=member.folded_name).exists():
+        raise field_problem("name", message, ProblemType.EXISTING_MEMBER_NAME)
+    if member.email and others.filter(folded_email=member.folded_email).exists():
+        raise field_problem("email", message, ProblemType.EXISTING_MEMBER_EMAIL)
+
+
+def _describe(member: Member) -> dict[str, object]:
+    return {
+        "name": member.name,
+        "email": member.email,
+        "role": str(member.role),
+        "suspended": member.suspended,
+    }

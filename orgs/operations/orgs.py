@@ -1,0 +1,136 @@
+"""Creating, changing and deleting orgs."""
+
+from typing import TypedDict, Unpack
+
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from authority.api.problems import Problem, ProblemType, checking, field_problem
+from authority.jobs import queue
+from authority.keystores import Padding
+from authority.outbound import OutboundError
+from authority.services import services
+from authority.veraid import (
+    DEFAULT_TTL_OVERRIDE_SECONDS,
+    KEY_SIZES,
+    MAX_TTL_OVERRIDE_SECONDS,
+    normalize_org_name,
+)
+from orgs import audit, certificates, custody, dns
+from orgs.locking import locked_org
+from orgs.models import EventType, KeyState, Org, Role, SigningKey
+
+DEFAULT_KEY_SIZE = 2048
+
+
+class OrgSettings(TypedDict, total=False):
+    """None restores a setting's default."""
+
+    awala_endpoint: str | None
+    ttl_override_seconds: int | None
+    oidc_bridge: bool | None
+
+
+def create_org(
+    actor: audit.Actor, name: str, key_size: int | None = None, **settings: Unpack[OrgSettings]
+) -> Org:
+    with checking("name", ProblemType.MALFORMED_ORG_NAME):
+        org = Org(name=normalize_org_name(name))
+    _apply(org, settings)
+    key_size = check_key_size(DEFAULT_KEY_SIZE if key_size is None else key_size)
+    if Org.objects.filter(name=org.name).exists():
+        raise _existing(org)
+    key = SigningKey(org=org, state=KeyState.ACTIVE)
+    with custody.creating_key(key, key_size, Padding.PSS):
+        certificate = certificates.self_issue(key)
+        with transaction.atomic():
+            _insert(org)
+            key.save(force_insert=True)
+            details = {**_describe(org), "keySize": key_size, "keyStore": key.store}
+            audit.record(EventType.ORG_CREATED, actor, org, org.path, details)
+            certificates.install(key, certificate, actor)
+            dns.schedule_refresh(org, timezone.now() + dns.MIN_REFRESH_INTERVAL)
+    return org
+
+
+def update_org(actor: audit.Actor, org: Org, **settings: Unpack[OrgSettings]) -> Org:
+    with locked_org(org.id) as org:
+        before = _describe(org)
+        _apply(org, settings)
+        if changes := audit.changes(before, _describe(org)):
+            org.save()
+            audit.record(EventType.ORG_UPDATED, actor, org, org.path, {"changes": changes})
+    return org
+
+
+def delete_org(actor: audit.Actor, org: Org, *, cascade: bool = False) -> None:
+    with locked_org(org.id) as org:
+        if not cascade:
+            _require_no_one_left_behind(org)
+        audit.record(EventType.ORG_DELETED, actor, org, org.path, {"members": org.members.count()})
+        for key in org.signing_keys.all():
+            custody.schedule_destruction(key, timezone.now())
+        queue.cancel(dns.REFRESH_ORG_JOB, str(org.id))
+        org.delete()
+
+
+def check_key_size(key_size: int) -> int:
+    if key_size not in KEY_SIZES:
+        raise field_problem("keySize", "Choose 2048, 3072 or 4096.")
+    return key_size
+
+
+def _apply(org: Org, settings: OrgSettings) -> None:
+    if "awala_endpoint" in settings:
+        org.awala_endpoint = _check_endpoint((settings["awala_endpoint"] or "").strip())
+    if "ttl_override_seconds" in settings:
+        org.ttl_override_seconds = _check_ttl_override(settings["ttl_override_seconds"])
+    if "oidc_bridge" in settings:
+        org.oidc_bridge = bool(settings["oidc_bridge"])
+
+
+def _check_endpoint(url: str) -> str:
+    try:
+        if url:
+            services().tenant_http.check_url(url)
+    except OutboundError as error:
+        type = ProblemType.MALFORMED_AWALA_ENDPOINT
+        raise field_problem("awalaEndpoint", str(error), type) from None
+    return url
+
+
+def _check_ttl_override(seconds: int | None) -> int:
+    if seconds is None:
+        return DEFAULT_TTL_OVERRIDE_SECONDS
+    if not 1 <= seconds <= MAX_TTL_OVERRIDE_SECONDS:
+        message = f"Choose 1 to {MAX_TTL_OVERRIDE_SECONDS} seconds (90 days)."
+        raise field_problem("ttlOverrideSeconds", message)
+    return seconds
+
+
+def _insert(org: Org) -> None:
+    try:
+        org.save(force_insert=True)
+    except IntegrityError:
+        raise _existing(org) from None
+
+
+def _existing(org: Org) -> Problem:
+    return field_problem("name", f"{org.name} is here already.", ProblemType.EXISTING_ORG_NAME)
+
+
+def _require_no_one_left_behind(org: Org) -> None:
+    roles = list(org.members.values_list("role", flat=True)[:2])
+    advice = "first, or add ?cascade=true to delete the org with all that it holds."
+    if len(roles) > 1:
+        raise Problem(ProblemType.EXISTING_MEMBERS, f"Delete all members but one admin {advice}")
+    if roles and roles[0] != Role.ORG_ADMIN:
+        raise Problem(ProblemType.LAST_MEMBER_NOT_ADMIN, f"Delete the last member {advice}")
+
+
+def _describe(org: Org) -> dict[str, object]:
+    return {
+        "awalaEndpoint": org.awala_endpoint or None,
+        "ttlOverrideSeconds": org.ttl_override_seconds,
+        "oidcBridge": org.oidc_bridge,
+    }

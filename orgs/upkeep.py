@@ -1,0 +1,35 @@
+"""The orgs' background work."""
+
+from datetime import timedelta
+
+from django.utils import timezone
+
+from authority.config import current_config
+from authority.database import delete_batch, first_id
+from orgs import certificates, dns
+from orgs.models import Event, ImportToken, Org, SpentToken
+
+# Longer than the longest wait between two refreshes, so that no request has to renew.
+_RENEWAL_HEAD_START = timedelta(minutes=70)
+# A replica whose clock is behind would still take the token.
+_CLOCK_SKEW = timedelta(minutes=10)
+
+
+def refresh_org(org_id: str) -> None:
+    """Renew the certificate and the chain before they are needed. This schedules itself again."""
+    if org := Org.objects.filter(pk=org_id).first():
+        dns.check_dns(org)
+        certificates.renew_if_due(org, timezone.now() + _RENEWAL_HEAD_START)
+
+
+def prune_batch() -> bool:
+    """Delete some of what has expired, and say whether more may be left."""
+    now = timezone.now()
+    retention = timedelta(days=current_config().audit_retention_days)
+    expired = (
+        Event.objects.filter(id__lt=first_id(now - retention)),
+        SpentToken.objects.filter(expires_at__lt=now - _CLOCK_SKEW),
+        ImportToken.objects.filter(expires_at__lt=now),
+    )
+    have_more = [delete_batch(rows) for rows in expired]
+    return any(have_more)

@@ -1,0 +1,32 @@
+from django.urls import path
+
+from orgs.api.members import ApiKeyViewSet, MemberViewSet, PublicKeyViewSet
+from orgs.api.orgs import OrgViewSet, SigningKeyViewSet
+from orgs.api.records import CertificateViewSet, EventViewSet
+
+ORG = "orgs/<str:org>"
+MEMBER = f"{ORG}/members/<str:member_id>"
+
+COLLECTION = {"get": "list", "post": "create"}
+ITEM = {"get": "retrieve", "delete": "destroy"}
+CHANGEABLE_ITEM = {**ITEM, "patch": "update"}
+
+urlpatterns = [
+    path("me", MemberViewSet.as_view({"get": "me"})),
+    path("orgs", OrgViewSet.as_view({**COLLECTION})),
+    path(ORG, OrgViewSet.as_view({**CHANGEABLE_ITEM})),
+    path(f"{ORG}/dns", OrgViewSet.as_view({"get": "dns"})),
+    path(f"{ORG}/events", EventViewSet.as_view({"get": "list"})),
+    path(f"{ORG}/signing-keys", SigningKeyViewSet.as_view({**COLLECTION})),
+    path(f"{ORG}/signing-keys/<str:id>", SigningKeyViewSet.as_view({**ITEM})),
+    path(f"{ORG}/signing-keys/<str:id>/activate", SigningKeyViewSet.as_view({"post": "activate"})),
+    path(f"{ORG}/members", MemberViewSet.as_view({**COLLECTION})),
+    path(MEMBER, MemberViewSet.as_view({**CHANGEABLE_ITEM})),
+    path(f"{MEMBER}/public-keys", PublicKeyViewSet.as_view({**COLLECTION})),
+    path(f"{MEMBER}/public-keys/<str:id>", PublicKeyViewSet.as_view({**ITEM})),
+    path(f"{MEMBER}/public-key-import-tokens", PublicKeyViewSet.as_view({"post": "invite"})),
+    path(f"{MEMBER}/api-keys", ApiKeyViewSet.as_view({**COLLECTION})),
+    path(f"{MEMBER}/api-keys/<str:id>", ApiKeyViewSet.as_view({**ITEM})),
+    path("certs", CertificateViewSet.as_view({"get": "list"})),
+    path("certs/<str:serial>", CertificateViewSet.as_view({"get": "retrieve"})),
+]
