@@ -1,0 +1,1 @@
+"""The routes of specs, the exchange and member id bundles."""

@@ -1,0 +1,45 @@
+"""Why was my token refused? The exchange's own checks, each reported, with nothing issued."""
+
+from collections.abc import Callable
+from uuid import UUID
+
+from django.utils import timezone
+
+from authority.api.problems import Problem
+from authority.oidc import Check, InvalidToken, explain_token
+from authority.services import services
+from credentials import exchange
+from credentials.lookup import find_spec
+
+
+def try_token(spec_id: UUID, unverified_token: str) -> list[Check]:
+    spec, now = find_spec(str(spec_id)), timezone.now()
+    # People paste the whole header value, and terminals wrap long tokens.
+    words = unverified_token.split()
+    unverified_token = "".join(words[1:] if words[:1] and words[0].lower() == "bearer" else words)
+    report = explain_token(unverified_token, spec.policy.token, services().tenant_key_sets, now=now)
+    checks, claims = list(report.checks), report.claims
+    if claims and spec.policy.requires_dpop:
+        checks.append(
+            _run("dpop", "bound", "unbound", lambda: exchange.require_binding(spec, claims))
+        )
+    if claims and spec.policy.is_single_use:
+        checks.append(
+            _run("singleUse", "unused", "used", lambda: exchange.require_unspent(spec, claims))
+        )
+    return [
+        *checks,
+        _run("member", "active", "suspended", lambda: exchange.require_good_standing(spec)),
+        _run("dns", "proves the key", "broken", lambda: exchange.issuer_for(spec, now)),
+    ]
+
+
+def _run(name: str, expected: str, otherwise: str, check: Callable[[], object]) -> Check:
+    try:
+        check()
+    except Problem as problem:
+        actual = problem.extensions.get("diagnosis", otherwise)
+        return Check(name, False, expected, actual, problem.detail)
+    except InvalidToken as error:
+        return Check(name, False, expected, otherwise, str(error))
+    return Check(name, True, expected, expected, "")

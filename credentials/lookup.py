@@ -1,0 +1,79 @@
+"""Reading a spec for an exchange: afresh each time, so that any change counts at once."""
+
+import functools
+import json
+from typing import NamedTuple
+from uuid import UUID
+
+from django.db import connections
+
+from authority.api.problems import Problem, ProblemType
+from authority.database import parse_id
+from credentials.models import SignatureSpec, exchange_url
+from credentials.policies import SpecPolicy, read_policy
+
+# Written out because building it with the ORM costs an exchange more than running it does.
+_SELECT = """
+    SELECT spec.auth, spec.service_oid, spec.ttl_seconds, spec.plaintext,
+           member.id, member.name, member.suspended, org.id, org.name, org.revision
+    FROM credentials_signaturespec AS spec
+    JOIN orgs_member AS member ON member.id = spec.member_id
+    JOIN orgs_org AS org ON org.id = member.org_id
+    WHERE spec.id = %s
+"""
+
+
+class SpecOrg(NamedTuple):
+    id: UUID
+    name: str
+    revision: int
+
+
+class SpecMember(NamedTuple):
+    id: UUID
+    name: str | None
+    suspended: bool
+
+
+class LiveSpec(NamedTuple):
+    id: UUID
+    policy: SpecPolicy
+    service_oid: str
+    ttl_seconds: int
+    plaintext: bytes
+    member: SpecMember
+    org: SpecOrg
+
+    @property
+    def path(self) -> str:
+        return f"/orgs/{self.org.name}/members/{self.member.id}/signature-specs/{self.id}"
+
+
+def find_spec(id_text: str) -> LiveSpec:
+    row = None
+    if spec_id := parse_id(id_text):
+        with connections[SignatureSpec.objects.db].cursor() as cursor:
+            cursor.execute(_SELECT, [spec_id.hex])
+            row = cursor.fetchone()
+    if spec_id is None or row is None:
+        detail = "No signature spec has this id. Use the spec's exchangeUrl."
+        raise Problem(ProblemType.SIGNATURE_BUNDLE_ISSUANCE_SPEC_NOT_FOUND, detail)
+    auth, service_oid, ttl_seconds, plaintext, member_id, name, suspended, org_id, *org = row
+    return LiveSpec(
+        spec_id,
+        _policy(auth, exchange_url(spec_id)),
+        service_oid,
+        ttl_seconds,
+        bytes(plaintext),
+        SpecMember(_as_uuid(member_id), name, bool(suspended)),
+        SpecOrg(_as_uuid(org_id), *org),
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _policy(auth_json: str, url: str) -> SpecPolicy:
+    return read_policy(json.loads(auth_json), url)
+
+
+def _as_uuid(value: UUID | str) -> UUID:
+    return value if isinstance(value, UUID) else UUID(value)

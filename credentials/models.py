@@ -1,0 +1,38 @@
+import uuid
+
+from django.db import models
+from django.utils import timezone
+
+from authority.config import current_config
+from authority.database import new_id
+from orgs.models import Member
+
+EXCHANGE_PATH = "credentials/signatureBundles"
+
+
+def exchange_url(spec_id: uuid.UUID) -> str:
+    return f"{current_config().public_url}/{EXCHANGE_PATH}/{spec_id}"
+
+
+class SignatureSpec(models.Model):
+    """What to sign in a member's name, and for which tokens."""
+
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    member = models.ForeignKey(Member, models.CASCADE, related_name="signature_specs")
+    # As the API shows it; `credentials.policies` reads it.
+    auth = models.JSONField()
+    service_oid = models.TextField()
+    ttl_seconds = models.PositiveIntegerField()
+    plaintext = models.BinaryField()
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+
+    def __str__(self) -> str:
+        return f"signature spec {self.id}"
+
+    @property
+    def path(self) -> str:
+        return f"{self.member.path}/signature-specs/{self.id}"
+
+    @property
+    def exchange_url(self) -> str:
+        return exchange_url(self.id)
