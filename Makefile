@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PEERS := tests/interop
+
+.PHONY: run test lint format bench pins
+
+run: .venv/installed
+	$(BIN)/veraid-authority sandbox $(ARGS)
+
+test: .venv/installed-for-tests $(PEERS)/node_modules/installed
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --database postgresql
+
+lint: .venv/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/django-admin makemigrations --check --dry-run --pythonpath . --settings tests.settings
+
+format: .venv/installed-for-tests
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+bench: .venv/installed-for-tests $(PEERS)/node_modules/installed
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+# Needs uv. Add ARGS=--upgrade to move to the newest releases.
+COMPILE := uv pip compile pyproject.toml -q --universal --python-version 3.11 --no-header --no-annotate
+pins:
+	$(COMPILE) $(ARGS) -o requirements.txt
+	$(COMPILE) $(ARGS) --extra dev -c requirements.txt -o tests/requirements.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: requirements.txt pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -r requirements.txt
+	$(BIN)/pip install -q --no-deps -e .
+	touch $@
+
+.venv/installed-for-tests: tests/requirements.txt .venv/installed
+	$(BIN)/pip install -q -r tests/requirements.txt
+	touch $@
+
+# Without npm, the tests that need these skip and say so.
+$(PEERS)/node_modules/installed: $(PEERS)/package-lock.json
+	if command -v npm >/dev/null; then \
+		cd $(PEERS) && npm ci --ignore-scripts --no-audit --no-fund && touch node_modules/installed; \
+	fi

@@ -1,0 +1,48 @@
+"""The `veraid-authority` command: `manage.py`, installed."""
+
+import os
+import sys
+import tempfile
+
+from django.conf import settings
+from django.core.management import execute_from_command_line
+from django.db import OperationalError
+
+from authority import __version__
+from authority.config.environment import BadSetting
+from authority.keystores import KeyStoreError
+
+
+def main() -> None:
+    os.environ["DJANGO_SETTINGS_MODULE"] = "authority.settings"
+    try:
+        _run(sys.argv)
+    except (BadSetting, KeyStoreError) as error:
+        sys.exit(str(error))
+    except OperationalError as error:
+        is_sqlite = "sqlite" in settings.DATABASES["default"]["ENGINE"]
+        variable = "AUTHORITY_DATA_DIR" if is_sqlite else "DATABASE_URL"
+        sys.exit(str(BadSetting(variable, f"cannot use the database: {error}")))
+
+
+def _run(argv: list[str]) -> None:
+    command = argv[1] if len(argv) > 1 else "help"
+    if command in ("version", "--version"):
+        print(__version__)
+    elif command == "sandbox":
+        # It makes its own settings, so a real installation's must not even be read.
+        from authority.console.management.commands.sandbox import Command
+
+        Command().run_from_argv(argv)
+    elif command == "help" or {"-h", "--help"} & set(argv):
+        # Reading the settings fills the data folder, and asking for help should leave nothing.
+        with tempfile.TemporaryDirectory() as scratch:
+            os.environ["AUTHORITY_DATA_DIR"] = scratch
+            _execute(argv)
+    else:
+        _execute(argv)
+
+
+def _execute(argv: list[str]) -> None:
+    _ = settings.AUTHORITY  # Django would swallow a bad setting here, and fail later.
+    execute_from_command_line(argv)

@@ -1,0 +1,47 @@
+import dataclasses
+from argparse import ArgumentParser
+from typing import Any
+
+import structlog
+from django.conf import settings
+from django.core.management import BaseCommand, CommandError
+from django.db import connections
+
+from authority.config import DEFAULT_BIND, current_config
+from authority.console import server, startup
+
+log = structlog.get_logger()
+
+
+class Command(BaseCommand):
+    help = "Migrate the database, then run the server and the background worker."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--bind", default=DEFAULT_BIND, metavar="HOST:PORT", help="default: %(default)s"
+        )
+        parser.add_argument(
+            "--workers",
+            type=int,
+            default=server.default_workers(),
+            metavar="N",
+            help="server processes; default: one for each core, up to 8",
+        )
+        parser.add_argument(
+            "--no-worker", action="store_true", help="leave background work to `worker`"
+        )
+
+    def handle(self, *, bind: str, workers: int, no_worker: bool, **_: Any) -> None:
+        if workers < 1:
+            raise CommandError("--workers: give 1 or more")
+        startup.prepare()
+        try:
+            host, port = server.parse_bind(bind)
+            listener = server.listen(host, port)
+        except (ValueError, OSError) as error:
+            raise CommandError(f"--bind {bind}: {error}") from None
+        address = server.address_of(host, listener)
+        settings.AUTHORITY = dataclasses.replace(current_config(), bound_address=address)
+        connections.close_all()  # A connection must not cross a fork.
+        log.info("serving", address=address, public_url=current_config().public_url)
+        server.Server(listener, workers).run()

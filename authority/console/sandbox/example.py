@@ -1,0 +1,38 @@
+"""What the sandbox holds at first, and what its DNS publishes. Import it once Django is set up."""
+
+from django.db import connection
+
+from authority.veraid import TEST_SERVICE_OID
+from credentials.models import SignatureSpec
+from credentials.specs import create_spec
+from orgs.audit import Actor
+from orgs.models import Org, Role, SigningKey
+from orgs.operations.members import create_member
+from orgs.operations.orgs import create_org
+
+ORG_NAME = "example.com"
+MEMBER_NAME = "alice"
+WORKLOAD = "my-workload"
+
+
+def ensure_example(issuer: str) -> SignatureSpec:
+    """Make whatever is missing, since the user may have deleted any of it."""
+    actor = Actor.of_command("sandbox")
+    org = Org.objects.filter(name=ORG_NAME).first() or create_org(actor, ORG_NAME)
+    member = org.members.filter(folded_name=MEMBER_NAME).first() or create_member(
+        actor, org, name=MEMBER_NAME, role=Role.REGULAR
+    )
+    auth = {"providerIssuerUrl": issuer, "jwtSubjectClaim": "sub", "jwtSubjectValue": WORKLOAD}
+    specs = member.signature_specs.filter(**{f"auth__{name}": auth[name] for name in auth})
+    return specs.first() or create_spec(
+        actor, member, auth=auth, service_oid=TEST_SERVICE_OID, plaintext=b"Hello world"
+    )
+
+
+def txt_records(org_name: str) -> list[str]:
+    """The records of all an org's keys, so that rotation can be tried too."""
+    try:
+        keys = SigningKey.objects.filter(org__name=org_name).select_related("org")
+        return [key.txt_record_rdata for key in keys]
+    finally:
+        connection.close()  # Each DNS query has a thread of its own.

@@ -1,0 +1,64 @@
+"""What the sandbox prints."""
+
+import shlex
+import sys
+from pathlib import Path
+
+from django.core.management import CommandError
+
+from authority.config import current_config
+from authority.console.sandbox import example, settings
+from authority.outbound import HttpClient
+from authority.sandbox.provider import Provider
+from authority.veraid import verify_signature_bundle
+from credentials.models import SignatureSpec
+
+_NEXT_STEPS = """
+The VeraId Authority sandbox is running at {url}. Ctrl-C stops it.
+It holds {member}, and its DNS publishes the TXT record of every org that you create.
+
+Paste these in another terminal. They get a workload's token, exchange it, and verify the result:
+
+  TOKEN=$(curl -sS '{issuer}/token?sub={workload}&audience={exchange_url}')
+  curl -sS --fail -H "Authorization: Bearer $TOKEN" -o {bundle} '{exchange_url}'
+  {veraid} verify {bundle} --service {service_oid} --trust-anchors {anchors}
+
+These call the management API as a super admin ({url}/docs describes it):
+
+  export VERAID_URL='{url}'
+  export VERAID_ADMIN_TOKEN=$(curl -sS '{issuer}/token?email={super_admin}&audience={api_audience}')
+  {veraid} org list
+"""
+
+
+def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path) -> None:
+    installed = Path(sys.executable).with_name("veraid")
+    steps = _NEXT_STEPS.format(
+        url=current_config().public_url,
+        member=spec.member,
+        issuer=provider.issuer,
+        workload=example.WORKLOAD,
+        exchange_url=spec.exchange_url,
+        bundle=shlex.quote(str(folder / "hello.der")),
+        veraid=shlex.quote(str(installed)) if installed.exists() else "veraid",
+        service_oid=spec.service_oid,
+        anchors=shlex.quote(str(folder / settings.ANCHORS_FILE_NAME)),
+        super_admin=settings.SUPER_ADMIN,
+        api_audience=settings.API_AUDIENCE,
+    )
+    print(steps, flush=True)
+
+
+def show_exchange(spec: SignatureSpec, provider: Provider) -> None:
+    token = provider.mint(spec.exchange_url, sub=example.WORKLOAD)
+    print(f"1. Got a token for {example.WORKLOAD} from {provider.issuer}")
+    answer = HttpClient(trusted=True).get(
+        spec.exchange_url, headers={"Authorization": f"Bearer {token}"}, timeout_seconds=30
+    )
+    if answer.status != 200:
+        raise CommandError(f"The exchange failed: {answer.body.decode()}")
+    print(f"2. Exchanged it at {spec.exchange_url} for a bundle of {len(answer.body)} bytes")
+    anchors = current_config().trust_anchors
+    signed = verify_signature_bundle(answer.body, spec.service_oid, trust_anchors=anchors)
+    signer = f"{signed.member_name}@{signed.org_name}"
+    print(f'3. Verified offline: {signer} signed "{signed.plaintext.decode()}"')

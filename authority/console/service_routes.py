@@ -1,0 +1,53 @@
+"""Probes, and the API's description."""
+
+import functools
+from collections.abc import Callable
+
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from drf_spectacular.generators import SchemaGenerator
+from drf_spectacular.renderers import OpenApiJsonRenderer
+
+from authority.api.middleware import require_method
+from authority.api.problems import ProblemType
+from authority.api.schema import Json, described, problem_responses
+from orgs.models import Org
+
+
+def _operation(operation_id: str, summary: str, *problems: ProblemType) -> Json:
+    answer = {"description": "OK", "content": {"application/json": {"schema": {"type": "object"}}}}
+    return {
+        "operationId": operation_id,
+        "summary": summary,
+        "tags": ["service"],
+        "responses": {"200": answer, **problem_responses(problems)},
+    }
+
+
+def readiness(name: str) -> Callable[[HttpRequest], HttpResponse]:
+    summary = "Check that the database answers"
+
+    @described(get=_operation(name, summary, ProblemType.DATABASE_UNAVAILABLE))
+    def view(request: HttpRequest) -> HttpResponse:
+        require_method(request, "GET", "HEAD")
+        Org.objects.exists()
+        return JsonResponse({"status": "ready"})
+
+    return view
+
+
+@described(get=_operation("healthz", "Check that the process lives"))
+def liveness(request: HttpRequest) -> HttpResponse:
+    require_method(request, "GET", "HEAD")
+    return JsonResponse({"status": "alive"})
+
+
+@described(get=_operation("openapi", "Read this description"))
+def openapi(request: HttpRequest) -> HttpResponse:
+    require_method(request, "GET", "HEAD")
+    return HttpResponse(_openapi_json(), content_type="application/json")
+
+
+@functools.cache
+def _openapi_json() -> bytes:
+    schema = SchemaGenerator().get_schema(public=True)  # type: ignore[no-untyped-call]
+    return bytes(OpenApiJsonRenderer().render(schema))

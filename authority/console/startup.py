@@ -1,0 +1,52 @@
+"""What must hold before a process serves or works."""
+
+import fcntl
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.core.management import call_command
+from django.db import connection
+
+from authority.config import current_config
+from authority.config.environment import BadSetting
+from authority.keystores import KeyStoreMisconfigured, WrongMasterKey
+from authority.services import services
+from orgs.custody import check_master_keys
+
+_ADVISORY_LOCK_ID = int.from_bytes(b"veraid")
+
+
+def prepare() -> None:
+    """Migrate, and stop with one line if the keys could not be used. Replicas take turns."""
+    try:
+        services().key_store(current_config().key_store_alias)
+    except KeyStoreMisconfigured as error:
+        raise BadSetting("KMS_ADAPTER", error) from None
+    migrate()
+    try:
+        check_master_keys()
+    except WrongMasterKey as error:
+        raise BadSetting("AUTHORITY_MASTER_KEY", error) from None
+
+
+def migrate() -> None:
+    with _one_at_a_time():
+        if connection.vendor == "sqlite":
+            with connection.cursor() as cursor:
+                cursor.execute("PRAGMA journal_mode=WAL")
+        call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+
+
+@contextmanager
+def _one_at_a_time() -> Iterator[None]:
+    if connection.vendor == "sqlite":
+        with (current_config().data_dir / "migration.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+        return
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_lock(%s)", [_ADVISORY_LOCK_ID])
+    try:
+        yield
+    finally:
+        connection.close()  # Which releases the lock.

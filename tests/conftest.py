@@ -1,0 +1,121 @@
+"""Which database a run uses, and the fixtures that most tests share."""
+
+import os
+
+import pytest
+from django.conf import settings as django_settings
+from django.db import connections
+
+from authority.config import read_config
+from authority.config.environment import Environment
+from authority.config.storage import postgresql_settings
+from authority.sandbox.dns import DnsRoot
+from authority.sandbox.provider import Provider
+from tests.support.postgres import Postgres
+
+_USES_DATABASE = {"db", "transactional_db", "database_environment"}
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--database",
+        choices=("sqlite", "postgresql"),
+        default="sqlite",
+        help="postgresql runs only the tests that use a database, on a cluster of their own",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    def belongs(item):
+        needs_postgres = "postgres" in item.fixturenames
+        if config.option.database == "sqlite":
+            return not needs_postgres
+        uses_database = _USES_DATABASE & set(item.fixturenames) or item.get_closest_marker(
+            "django_db"
+        )
+        return needs_postgres or (uses_database and not item.get_closest_marker("any_database"))
+
+    config.hook.pytest_deselected(items=[item for item in items if not belongs(item)])
+    items[:] = filter(belongs, items)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"In CI no test may skip: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A test that names this fixture runs only under --database=postgresql."""
+    with Postgres() as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings(request):
+    database = django_settings.DATABASES["default"]
+    if request.config.option.database == "postgresql":
+        database.update(postgresql_settings(request.getfixturevalue("postgres").url()))
+    else:
+        database["TEST"]["NAME"] = database["NAME"] + ".test"  # A file, so that threads share it.
+    del connections["default"]
+
+
+@pytest.fixture(scope="session")
+def database_environment(request):
+    """Makes the settings of a fresh database, of this run's kind, for real processes."""
+    from tests.support.installation import postgres_environment
+
+    if request.config.option.database == "sqlite":
+        return dict
+    cluster = request.getfixturevalue("postgres")
+    return lambda: postgres_environment(cluster.new_database())
+
+
+@pytest.fixture
+def dns_root():
+    with DnsRoot() as root:
+        yield root
+
+
+@pytest.fixture(scope="session")
+def provider():
+    with Provider() as running:
+        yield running
+
+
+@pytest.fixture
+def configure(settings, tmp_path, dns_root, provider):
+    """Point this process at the loopback peers. Call it to change variables and empty caches."""
+    from tests.support.installation import MASTER_KEY, peer_environment
+
+    variables = {
+        "AUTHORITY_DATA_DIR": str(tmp_path / "data"),
+        "AUTHORITY_MASTER_KEY": MASTER_KEY,
+        **peer_environment(tmp_path, dns_root, provider),
+    }
+
+    def change(**changes):
+        variables.update(changes)
+        settings.AUTHORITY = read_config(Environment(variables))
+
+    change()
+    return change
+
+
+@pytest.fixture
+def cast(db, configure, dns_root, provider):
+    from tests.support.cast import Cast
+
+    return Cast(dns_root, provider)
+
+
+@pytest.fixture
+def installation(tmp_path, dns_root, provider, database_environment):
+    from tests.support.installation import Installation
+
+    with Installation(tmp_path, dns_root, provider, **database_environment()) as installed:
+        yield installed

@@ -1,0 +1,60 @@
+"""A PostgreSQL cluster of the tests' own, so that they touch no one's data and may restart it."""
+
+import os
+import secrets
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import psycopg
+
+from tests.support.programs import free_port, require_program
+
+
+class Postgres:
+    def __init__(self, durable=False):
+        debian = sorted(Path("/usr/lib/postgresql").glob("*/bin"), key=lambda p: float(p.parts[-2]))
+        initdb = require_program("initdb", "postgresql", str(debian[-1]) if debian else "")
+        self.bin = Path(initdb).resolve().parent
+        self.port = free_port()
+        self._durable = durable
+        self._user = "postgres" if os.geteuid() == 0 else None  # It refuses to run as root.
+
+    def __enter__(self):
+        self._directory = Path(tempfile.mkdtemp(prefix="authority-postgres-"))
+        if self._user:
+            shutil.chown(self._directory, self._user)
+        self._run("initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-sync")
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        if (self._directory / "data" / "postmaster.pid").exists():
+            self.stop("immediate")
+        shutil.rmtree(self._directory)
+
+    def start(self):
+        options = f"-h 127.0.0.1 -p {self.port} -k {self._directory} -N 200"
+        options += "" if self._durable else " -F"
+        self._run("pg_ctl", "start", "-w", "-o", options, "-l", self._directory / "log")
+
+    def stop(self, mode="fast"):
+        self._run("pg_ctl", "stop", "-w", "-m", mode)
+
+    def url(self, database="postgres"):
+        return f"postgres://postgres@127.0.0.1:{self.port}/{database}"
+
+    def new_database(self, template="template1"):
+        """The URL of a fresh database."""
+        name = f"authority_{secrets.token_hex(6)}"
+        with psycopg.connect(self.url(), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+        return self.url(name)
+
+    def _run(self, program, *arguments):
+        command = [self.bin / program, "-D", self._directory / "data", *arguments]
+        done = subprocess.run(
+            command, user=self._user, cwd=self._directory, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
