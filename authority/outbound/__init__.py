@@ -2,6 +2,7 @@
 
 from authority.outbound.client import HttpClient, Response
 from authority.outbound.errors import FetchInProgress, OutboundError, UrlRefused
+from authority.outbound.shares import on_behalf_of
 from authority.outbound.single_flight import SingleFlight
 
 __all__ = [
@@ -11,4 +12,5 @@ __all__ = [
     "Response",
     "SingleFlight",
     "UrlRefused",
+    "on_behalf_of",
 ]

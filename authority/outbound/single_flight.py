@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 from cachetools import LRUCache
 
+from authority.outbound import shares
 from authority.outbound.errors import FetchInProgress
 
 K = TypeVar("K", bound=Hashable)
@@ -30,7 +31,8 @@ class SingleFlight(Generic[K, V]):
 
     A burst on a cold cache must succeed, but a peer that hangs must not hold every thread. So the
     others wait only until the fetch is `patience_seconds` old, and not at all if the key's last
-    fetch took that long to fail. They then get `FetchInProgress`.
+    fetch took that long to fail. They then get `FetchInProgress`, as does a tenant that has used
+    up its share of the threads.
     """
 
     def __init__(self, patience_seconds: float = 1.5) -> None:
@@ -41,14 +43,24 @@ class SingleFlight(Generic[K, V]):
 
     def run(self, key: K, fetch: Callable[[], V], *, wait: bool = True) -> V:
         """Fetch in this thread, unless another is at it; `wait=False` never waits for that one."""
-        own: _Flight[V] = _Flight()
         with self._lock:
-            flight = self._flights.setdefault(key, own)
-            wait = wait and key not in self._failed_slowly
-        if flight is own:
-            return self._lead(key, flight, fetch)
+            flight = self._flights.get(key)
+            is_worth_waiting = wait and key not in self._failed_slowly
+        if flight is None:
+            # The turn comes first, or one tenant's lack of it would fail another's followers.
+            with shares.fetching(is_optional=not wait):
+                own: _Flight[V] = _Flight()
+                with self._lock:
+                    flight = self._flights.setdefault(key, own)
+                if flight is own:
+                    return self._lead(key, flight, fetch)
+        return self._follow(flight, is_worth_waiting)
+
+    def _follow(self, flight: _Flight[V], wait: bool) -> V:
         if wait:
-            futures.wait([flight.outcome], max(0, self._patience_seconds - flight.age_seconds))
+            with shares.waiting() as allowed_seconds:
+                seconds = min(allowed_seconds, self._patience_seconds - flight.age_seconds)
+                futures.wait([flight.outcome], max(0, seconds))
         if not flight.outcome.done():
             raise FetchInProgress("An earlier request is still waiting for the same answer")
         return flight.outcome.result()
