@@ -16,6 +16,13 @@ def decode_text(data: bytes) -> str:
         raise ValueError(f"byte {error.start} is not valid text; save it as UTF-8") from None
 
 
+def lossy_text(data: str | bytes) -> str:
+    """As `decode_text`, for formats that are ASCII: a comment in a code page spoils nothing."""
+    if not isinstance(data, str):
+        data = data.decode(json.detect_encoding(data), errors="replace")
+    return data.removeprefix("\ufeff")
+
+
 def ascii_lower(text: str) -> str:
     """Fold ASCII letters alone: `str.lower` would turn the Kelvin sign into someone else's `k`."""
     return text.translate(_ASCII_LOWER)

@@ -62,6 +62,12 @@ class SignatureBundle:
         return cls(chain, org_certificate, signature)
 
 
+def parse_bundle(data: bytes) -> MemberIdBundle | SignatureBundle:
+    """Read a bundle of either kind without verifying it."""
+    kind = SignatureBundle if _is_signature(_read(data)[2]) else MemberIdBundle
+    return kind.from_der(data)
+
+
 def encode_head(chain: Iterable[bytes], org_certificate: Certificate) -> bytes:
     """The three fields with which both kinds of bundle start."""
     messages = [der.element(der.OCTET_STRING, message) for message in chain]

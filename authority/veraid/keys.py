@@ -7,8 +7,9 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
+from authority.text import lossy_text
 from authority.veraid import ber, der, pss
-from authority.veraid.armor import decode_base64, decode_text
+from authority.veraid.armor import decode_base64
 from authority.veraid.errors import InvalidValue, VeraidError
 
 KEY_SIZES = (2048, 3072, 4096)
@@ -58,7 +59,7 @@ def parse_public_key(data: str | bytes) -> bytes:
     key_der = _unwrap(data)
     if not _is_der(key_der):  # Such as a PEM file, encoded whole.
         key_der = _unwrap(key_der)
-    if _is_private_key(key_der):
+    if is_private_key(key_der):
         raise InvalidValue(_PRIVATE_KEY)
     return encode_public_key(load_public_key(key_der))
 
@@ -96,7 +97,7 @@ def _is_der(data: bytes) -> bool:
 def _unwrap(data: str | bytes) -> bytes:
     if not isinstance(data, str) and _is_der(data):
         return data
-    text = decode_text(data)
+    text = lossy_text(data)
     if _PRIVATE_KEY_LABEL.search(text):
         raise InvalidValue(_PRIVATE_KEY)
     blocks = [body for _, body in _PEM.findall(text)]
@@ -108,7 +109,7 @@ def _unwrap(data: str | bytes) -> bytes:
         raise InvalidValue(_NOT_A_KEY) from None
 
 
-def _is_private_key(key_der: bytes) -> bool:
+def is_private_key(key_der: bytes) -> bool:
     """Tell by its shape, because loading a stranger's private key is slow."""
     try:
         first, second, *rest = ber.parse(key_der).fields(2, optional=8)

@@ -66,6 +66,11 @@ def written_name(member_name: str | None) -> str:
     return BOT_NAME if member_name is None else normalize_member_name(member_name)
 
 
+def member_address(member_name: str | None, org_name: str) -> str:
+    """The member as verifiers know them. A bot speaks for the org, so it has the org's name."""
+    return org_name if member_name is None else f"{member_name}@{org_name}"
+
+
 def normalize_service_oid(text: str) -> str:
     """The OID in dotted form, if every VeraId library can encode it."""
     oid = text.strip()

@@ -18,7 +18,12 @@ from authority.veraid.errors import (
     VerificationError,
     VerificationStep,
 )
-from authority.veraid.names import BOT_NAME, MAX_ORG_NAME_LENGTH, normalize_service_oid
+from authority.veraid.names import (
+    BOT_NAME,
+    MAX_ORG_NAME_LENGTH,
+    member_address,
+    normalize_service_oid,
+)
 from authority.veraid.periods import Period, When
 from authority.veraid.records import TxtRecord, find_record, parse_records, txt_record_name
 
@@ -40,6 +45,11 @@ class VerifiedSignature:
     org_certificate: Certificate = field(repr=False)
     member_certificate: Certificate | None = field(repr=False)
     signature: bytes = field(repr=False)
+
+    @property
+    def signer(self) -> str:
+        """`alice@example.com`, or `example.com` for a bot."""
+        return member_address(self.member_name, self.org_name)
 
 
 def verify_signature_bundle(

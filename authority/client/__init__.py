@@ -1,0 +1,61 @@
+"""VeraId for Python programs: verify a bundle, sign as a member, call an exchange URL.
+
+Each name is loaded on first use, so a program that only verifies never loads an HTTP client.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from authority.client.errors import RequestFailed
+    from authority.client.exchanging import exchange
+    from authority.client.platforms import github_token, google_token
+    from authority.client.signing import MemberSigner
+    from authority.client.verifying import verify, verify_kliento
+    from authority.veraid import (
+        KLIENTO_SERVICE_OID,
+        TEST_SERVICE_OID,
+        InvalidValue,
+        KlientoToken,
+        VeraidError,
+        VerificationError,
+        VerifiedSignature,
+    )
+else:  # Hidden from type checkers, which would otherwise accept any name.
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = importlib.import_module(_HOMES.get(name, "authority.veraid"))
+        return globals().setdefault(name, getattr(module, name))
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+_HOMES = {
+    "MemberSigner": "authority.client.signing",
+    "RequestFailed": "authority.client.errors",
+    "exchange": "authority.client.exchanging",
+    "github_token": "authority.client.platforms",
+    "google_token": "authority.client.platforms",
+    "verify": "authority.client.verifying",
+    "verify_kliento": "authority.client.verifying",
+}
+
+__all__ = [
+    "KLIENTO_SERVICE_OID",
+    "TEST_SERVICE_OID",
+    "InvalidValue",
+    "KlientoToken",
+    "MemberSigner",
+    "RequestFailed",
+    "VeraidError",
+    "VerificationError",
+    "VerifiedSignature",
+    "exchange",
+    "github_token",
+    "google_token",
+    "verify",
+    "verify_kliento",
+]

@@ -1,0 +1,68 @@
+"""The `veraid` command. A subcommand is loaded only to be run, so that start-up is quick."""
+
+import importlib
+import io
+import sys
+from typing import Any
+
+import click
+
+from authority import __version__
+from authority.client.cli.terminal import note
+
+FAILED, MISUSED = 1, 2
+
+# Each is `command` in the module of its name.
+_SUMMARIES = {
+    "exchange": "Exchange a workload's OIDC token for a signature bundle.",
+    "verify": "Say who signed what, offline.",
+    "inspect": "Show a bundle, its chain and when it stops verifying.",
+    "keygen": "Make a member's private key.",
+    "bundle": "Register a member's key and get its member id bundle.",
+    "sign": "Sign a file or a Kliento token as a member, offline.",
+    "whoami": "List your memberships.",
+    "org": "Manage orgs, their DNS, signing keys and audit log.",
+    "member": "Manage members and their API keys.",
+    "key": "Manage members' public keys.",
+    "spec": "Manage signature specs, which make exchange URLs.",
+    "certs": "Search the certificates that were issued.",
+}
+
+
+class _Veraid(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_SUMMARIES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _SUMMARIES:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_SUMMARIES.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from authority.veraid import InvalidValue, VeraidError
+
+        try:
+            return super().invoke(ctx)
+        except VeraidError as error:
+            note(f"Error: {error}")
+            ctx.exit(MISUSED if isinstance(error, InvalidValue) else FAILED)
+
+
+@click.group("veraid", cls=_Veraid, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="veraid %(version)s")
+def veraid() -> None:
+    """Get, make and verify VeraId signatures, and manage a VeraId Authority.
+
+    Exits with 0 on success, 1 on a refusal or failure, and 2 on misuse.
+    """
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the code page.
+    veraid(prog_name="veraid")

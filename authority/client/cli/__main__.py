@@ -1,0 +1,3 @@
+from authority.client.cli import main
+
+main()

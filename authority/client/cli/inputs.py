@@ -1,0 +1,76 @@
+"""Reading the files that a command is given. `-` is standard input."""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import BinaryIO, TypeVar
+
+import click
+
+from authority.client.reading import (
+    PasswordNeeded,
+    holds_private_key,
+    read_private_key,
+    read_public_key,
+)
+from authority.veraid import InvalidValue, LocalKey
+
+MAX_SMALL_FILE_BYTES = 1024 * 1024
+MAX_BUNDLE_FILE_BYTES = 64 * 1024 * 1024  # The largest bundle, in base64, in UTF-16.
+PASSWORD_VARIABLE = "VERAID_KEY_PASSWORD"  # noqa: S105 (the name of a variable)
+
+T = TypeVar("T")
+
+
+def read_file(name: str, max_bytes: int | None = MAX_SMALL_FILE_BYTES) -> bytes:
+    size = -1 if max_bytes is None else max_bytes + 1
+    try:
+        with _claim_stdin() if name == "-" else Path(name).open("rb") as file:
+            data = file.read(size)
+    except OSError as error:
+        raise InvalidValue(f"Cannot read {_shown(name)}: {error.strerror}.") from None
+    except MemoryError:
+        raise InvalidValue(f"{_shown(name)} does not fit in memory.") from None
+    if len(data) == size:
+        raise InvalidValue(f"{_shown(name)} is over {size >> 20} MiB: is it the right file?")
+    return data
+
+
+def _claim_stdin() -> BinaryIO:
+    state = click.get_current_context().meta
+    if state.get("veraid.has_read_stdin") or sys.stdin is None:
+        raise InvalidValue("Standard input (-) is closed, or stands for two of the files.")
+    state["veraid.has_read_stdin"] = True
+    return open(sys.stdin.fileno(), "rb", closefd=False)
+
+
+def _shown(name: str) -> str:
+    if name == "-":
+        return "standard input"
+    # A token or key pasted in place of its file's name must not end up in a job's log.
+    is_secret = len(name) > 255 or name.startswith(("eyJ", "veraid_")) or "PRIVATE KEY" in name
+    return "the file (give its name, not its contents)" if is_secret else name
+
+
+def with_password(load: Callable[[str | None], T]) -> T:
+    """Load a private key, asking for a password only if it needs one that is not set."""
+    try:
+        return load(os.environ.get(PASSWORD_VARIABLE))
+    except PasswordNeeded:
+        return load(ask_password(confirm=False))
+
+
+def ask_password(*, confirm: bool) -> str:
+    if sys.stdin is None or not sys.stdin.isatty():
+        raise InvalidValue(f"The private key needs a password: set {PASSWORD_VARIABLE}.")
+    return str(click.prompt("Key password", hide_input=True, confirmation_prompt=confirm, err=True))
+
+
+def read_key_file(name: str) -> tuple[bytes, LocalKey | None]:
+    """The public key in DER, and the private key if that is what the file holds."""
+    data = read_file(name)
+    if not holds_private_key(data):
+        return read_public_key(data), None
+    key = LocalKey(with_password(lambda password: read_private_key(data, password)))
+    return key.public_key_der, key

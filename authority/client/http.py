@@ -1,0 +1,157 @@
+"""HTTP requests that carry a credential, which must reach the URL that was given and no other.
+
+The server's own client, `authority.outbound`, is for URLs that strangers choose. Here the user
+chooses, and expects their private network, proxy and CAs to work.
+"""
+
+import ipaddress
+import json
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import Any
+from urllib.parse import SplitResult, urlsplit
+
+import requests
+
+from authority import __version__
+from authority.client.errors import RequestFailed
+from authority.veraid import InvalidValue
+
+TIMEOUT_SECONDS = 30
+MAX_ANSWER_BYTES = 32 * 1024 * 1024
+
+_CA_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE", "SSL_CERT_DIR")
+# No user name, backslash or space: parsers disagree on the host of such a URL.
+_URL = re.compile(r"https?://[^/?#@\\\s%]+(?:[/?][^\\\s#]*)?", re.IGNORECASE)
+
+
+class Connection:
+    """Requests to one origin. It follows no redirect."""
+
+    def __init__(self, url: str, *, allow_http: bool = False, use_proxy: bool = True) -> None:
+        parts = _parse(url)
+        is_loopback = _is_loopback(parts.hostname or "")
+        if parts.scheme == "http" and not (is_loopback or allow_http):
+            raise InvalidValue(
+                f"Plain HTTP would show the credential to anyone on the way to {parts.netloc}. "
+                "Use https://, or allow it with --allow-http (allow_http=True)."
+            )
+        self.origin = f"{parts.scheme}://{parts.netloc}"
+        self._session = _Session()
+        self._session.trust_env = use_proxy and not is_loopback  # A proxy is not on loopback.
+        self._session.headers["User-Agent"] = f"veraid/{__version__}"
+
+    def request(
+        self, method: str, url: str, headers: Mapping[str, str], body: object = None
+    ) -> bytes:
+        """The body of a successful answer. Anything else raises `RequestFailed`."""
+        parts = _parse(url)
+        if f"{parts.scheme}://{parts.netloc}" != self.origin:
+            raise RequestFailed(f"Refusing to send the credential of {self.origin} elsewhere.")
+        try:
+            with self._session.request(
+                method,
+                url,
+                headers=dict(headers),
+                json=body,
+                auth=lambda request: request,  # Or ~/.netrc would replace our Authorization.
+                verify=next(filter(None, map(os.environ.get, _CA_VARIABLES)), True),
+                timeout=TIMEOUT_SECONDS,
+                stream=True,
+            ) as response:
+                content = self._read(response)
+        except (OSError, ValueError) as error:
+            raise RequestFailed(f"Cannot reach {self.origin}: {_cause(error)}") from None
+        if not 200 <= response.status_code < 300:
+            raise self._refusal(response, content)
+        return content
+
+    def close(self) -> None:
+        self._session.close()
+
+    def _read(self, response: requests.Response) -> bytes:
+        content = bytearray()
+        for chunk in response.iter_content(64 * 1024):
+            content += chunk
+            if len(content) > MAX_ANSWER_BYTES:
+                message = f"The answer of {self.origin} is too large."
+                raise RequestFailed(message, status=response.status_code)
+        return bytes(content)
+
+    def _refusal(self, response: requests.Response, content: bytes) -> RequestFailed:
+        status, problem = response.status_code, None
+        match parse_json(content):
+            case _ if response.is_redirect:
+                message = (
+                    f"{self.origin} redirects to {response.headers['Location'][:200]}. "
+                    "Credentials never follow a redirect: if you trust that URL, give it instead."
+                )
+            case {"type": str(type), "detail": str(detail)}:
+                problem = type.rpartition("/")[2][:100]
+                message = f"{detail[:2000]} ({status} {problem})"
+            case {"message": str(detail)}:
+                message = f"{self.origin} answered {status}: {detail[:2000]}"
+            case _:
+                message = f"{self.origin} answered {status} {response.reason[:100]}."
+        delay = _retry_after_seconds(response.headers.get("Retry-After", "").strip())
+        return RequestFailed(message, status=status, problem=problem, retry_after_seconds=delay)
+
+
+class _Session(requests.Session):
+    def get_redirect_target(self, resp: requests.Response) -> None:
+        """None, ever. With `allow_redirects=False`, `requests` would still read the whole body."""
+
+
+def parse_json(content: bytes) -> Any:
+    """The value, or None if it is not JSON."""
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _parse(url: str) -> SplitResult:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if _URL.fullmatch(url) and url.isprintable() and parts.hostname and parts.port != 0:
+            return parts
+    # Not quoted, since it may hold a password or be a token given in the wrong place.
+    raise InvalidValue("The URL must look like https://HOST[:PORT][/PATH], with no user name.")
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _cause(error: BaseException) -> str:
+    """The innermost error: the outer ones add nothing but the URL, whose query may be secret."""
+    if isinstance(error, requests.Timeout):
+        return f"no answer in {TIMEOUT_SECONDS} seconds."
+    root = error
+    while inner := root.__cause__ or root.__context__:
+        root = inner
+    cause = getattr(root, "verify_message", None) or getattr(root, "strerror", None) or root
+    if isinstance(error, requests.exceptions.ProxyError):
+        return f"the proxy failed ({cause})."
+    if hasattr(root, "verify_message"):
+        return f"its certificate is not trusted ({cause}). SSL_CERT_FILE can name a private CA."
+    return f"{str(cause)[:300].rstrip('.')}."
+
+
+def _retry_after_seconds(value: str) -> float | None:
+    """Seconds or a date: RFC 9110, 10.2.3."""
+    if re.fullmatch(r"[0-9]{1,12}", value):
+        return int(value)
+    try:
+        moment = parsedate_to_datetime(value)
+    except (ValueError, OverflowError):
+        return None
+    moment = moment.replace(tzinfo=moment.tzinfo or UTC)
+    return max(0, (moment - datetime.now(UTC)).total_seconds())

@@ -1,0 +1,93 @@
+"""Reading bundles, keys, tokens and trust anchors as people and their tools really save them."""
+
+import functools
+
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+
+from authority.client.armor import bare_text, unarmor
+from authority.client.kinds import JWT, guess_kind, is_bundle
+from authority.dnssec import IANA, TrustAnchors, parse_trust_anchors
+from authority.veraid import InvalidValue, MalformedBundle, parse_public_key
+from authority.veraid.keys import is_private_key
+
+
+class PasswordNeeded(InvalidValue):
+    """The private key is encrypted."""
+
+
+def read_bundle(data: str | bytes) -> bytes:
+    """The DER of the one bundle, of either kind, that the data holds."""
+    bundles = list(filter(is_bundle, unarmor(data)))
+    if not bundles:
+        raise MalformedBundle(f"this is not a bundle; it seems to be {guess_kind(data)}")
+    if len(bundles) > 1:
+        raise MalformedBundle(f"there are {len(bundles)} bundles here; give one at a time")
+    return bundles[0]
+
+
+def read_token(data: str | bytes) -> str:
+    """A JWT and nothing else, so that a mistaken file never sends some other secret away."""
+    token = "".join(bare_text(data).split())
+    if not JWT.fullmatch(token):
+        raise InvalidValue(f"The token is not a JWT: it seems to be {guess_kind(data)}.")
+    return token
+
+
+def holds_private_key(data: str | bytes) -> bool:
+    return any(map(is_private_key, unarmor(data))) or "PRIVATE KEY-----" in bare_text(data)
+
+
+def read_private_key(data: str | bytes, password: str | None = None) -> rsa.RSAPrivateKey:
+    """From PKCS #8 or PKCS #1."""
+    if "Proc-Type: 4,ENCRYPTED" in bare_text(data):
+        raise InvalidValue(
+            "This key is encrypted in OpenSSL's old format. Convert it: openssl pkcs8 -topk8."
+        )
+    keys = list(filter(is_private_key, unarmor(data)))
+    if not keys:
+        raise InvalidValue(f"This is not an RSA private key: it seems to be {guess_kind(data)}.")
+    if len(keys) > 1:
+        raise InvalidValue(f"There are {len(keys)} private keys here: give one at a time.")
+    try:
+        return _load_private_key(keys[0], None)
+    except TypeError:
+        if not password:
+            raise PasswordNeeded("The private key is encrypted: give its password.") from None
+        return _load_private_key(keys[0], password.encode(errors="surrogateescape"))
+
+
+def _load_private_key(der: bytes, password: bytes | None) -> rsa.RSAPrivateKey:
+    try:
+        key = serialization.load_der_private_key(der, password)
+    except (ValueError, UnsupportedAlgorithm):
+        cause = "the password is wrong" if password else "it is damaged"
+        raise InvalidValue(f"The private key cannot be read: {cause}.") from None
+    if not isinstance(key, rsa.RSAPrivateKey):
+        raise InvalidValue("VeraId works with RSA keys only: make one with `veraid keygen`.")
+    return key
+
+
+def read_public_key(data: str | bytes) -> bytes:
+    kind = guess_kind(data)
+    if kind != "a public key":
+        raise InvalidValue(f"This is not an RSA key: it seems to be {kind}.")
+    keys = unarmor(data)
+    if len(keys) > 1:
+        raise InvalidValue(f"There are {len(keys)} PEM blocks here: give one key at a time.")
+    return parse_public_key(keys[0])
+
+
+@functools.lru_cache(maxsize=16)
+def read_trust_anchors(data: str | bytes | None) -> TrustAnchors:
+    """Root DS records in zone-file form. None stands for IANA's; an empty text does not."""
+    if data is None:
+        return IANA
+    try:
+        return parse_trust_anchors(data)
+    except ValueError as error:
+        kind = guess_kind(data)
+        if kind in ("a list of trust anchors", "text of another kind"):
+            raise InvalidValue(f"{error}.") from None
+        raise InvalidValue(f"This is not a list of DS records: it seems to be {kind}.") from None
