@@ -7,16 +7,23 @@ from django.utils import timezone
 
 from authority.api.problems import Problem
 from authority.oidc import Check, InvalidToken, explain_token
+from authority.outbound import on_behalf_of
 from authority.services import services
 from credentials import exchange
-from credentials.lookup import find_spec
+from credentials.lookup import LiveSpec, find_spec
 
 
 def try_token(spec_id: UUID, unverified_token: str) -> list[Check]:
-    spec, now = find_spec(str(spec_id)), timezone.now()
+    spec = find_spec(str(spec_id))
     # People paste the whole header value, and terminals wrap long tokens.
     words = unverified_token.split()
     unverified_token = "".join(words[1:] if words[:1] and words[0].lower() == "bearer" else words)
+    with on_behalf_of(spec.org.id):
+        return _run_checks(spec, unverified_token)
+
+
+def _run_checks(spec: LiveSpec, unverified_token: str) -> list[Check]:
+    now = timezone.now()
     report = explain_token(unverified_token, spec.policy.token, services().tenant_key_sets, now=now)
     checks, claims = list(report.checks), report.claims
     if claims and spec.policy.requires_dpop:

@@ -6,10 +6,12 @@ from datetime import datetime, timedelta
 import structlog
 from django.utils import timezone
 
+from authority.api.problems import Problem, ProblemType
 from authority.config import current_config
-from authority.dnssec import Chain, DnssecError, Link, validate_chain
+from authority.dnssec import Chain, Diagnosis, DnssecError, Link, validate_chain
 from authority.dnssec.fetching import fetch_chain
 from authority.jobs import queue
+from authority.outbound import FetchInProgress, on_behalf_of, shares
 from authority.services import services
 from authority.veraid import TxtRecordError, find_record, parse_records
 from orgs.locking import locked_org
@@ -50,6 +52,25 @@ def check_dns(org: Org) -> DnsCheck:
     if check.problem:
         log.info("DNS check failed", org=org.name, problem=check.problem, detail=check.detail)
     return check
+
+
+def check_dns_in_turn(org: Org) -> DnsCheck:
+    """The same for a request, of which only a few for each org may wait on the resolvers."""
+    try:
+        with on_behalf_of(org.id), shares.fetching():
+            return check_dns(org)
+    except FetchInProgress:
+        raise still_waiting() from None
+
+
+def no_chain(diagnosis: str, detail: str) -> Problem:
+    extensions = {"diagnosis": str(diagnosis)}
+    return Problem(ProblemType.DNSSEC_CHAIN_RETRIEVAL_FAILED, detail, extensions=extensions)
+
+
+def still_waiting() -> Problem:
+    detail = "The DNS resolvers have not answered yet. Try again shortly."
+    return no_chain(Diagnosis.RESOLVER_UNREACHABLE, detail)
 
 
 def schedule_refresh(org: Org, at: datetime) -> None:

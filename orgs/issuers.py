@@ -9,8 +9,8 @@ from uuid import UUID
 from cachetools import LRUCache
 from django.utils import timezone
 
-from authority.api.problems import Problem, ProblemType
-from authority.dnssec import Chain, Diagnosis
+from authority.api.problems import Problem
+from authority.dnssec import Chain
 from authority.keystores import StoredKey
 from authority.outbound import FetchInProgress, SingleFlight
 from authority.veraid import (
@@ -55,12 +55,14 @@ class Issuer:
         """Why a verifier would refuse a bundle for this service, if it would."""
         if self.chain is None or self.chain.expires_at - now <= dns.MIN_CHAIN_LIFE:
             if self.check and self.check.problem:
-                return _no_chain(self.check.problem, self.check.detail)
-            return _no_chain(dns.CHAIN_EXPIRING, "The chain is about to expire. Re-sign the zone.")
+                return dns.no_chain(self.check.problem, self.check.detail)
+            return dns.no_chain(
+                dns.CHAIN_EXPIRING, "The chain is about to expire. Re-sign the zone."
+            )
         try:
             _find_record(self._records, self.key.public_key_der, service_oid)
         except TxtRecordError as error:
-            return _no_chain(error.problem, error.detail)
+            return dns.no_chain(error.problem, error.detail)
         return None
 
     def needs_dns_check(self, is_usable: bool, now: datetime, until: datetime) -> bool:
@@ -112,8 +114,7 @@ def _refreshed(stale: Issuer, service_oid: str, until: datetime, can_serve: bool
     except FetchInProgress:
         if can_serve:
             return stale
-        detail = "The DNS resolvers have not answered yet. Try again shortly."
-        raise _no_chain(Diagnosis.RESOLVER_UNREACHABLE, detail) from None
+        raise dns.still_waiting() from None
 
 
 def _load(org_id: UUID) -> Issuer:
@@ -130,8 +131,3 @@ def _load(org_id: UUID) -> Issuer:
     with _lock:
         _issuers[org_id] = issuer
     return issuer
-
-
-def _no_chain(diagnosis: str, detail: str) -> Problem:
-    extensions = {"diagnosis": str(diagnosis)}
-    return Problem(ProblemType.DNSSEC_CHAIN_RETRIEVAL_FAILED, detail, extensions=extensions)

@@ -9,6 +9,7 @@ from authority.api.middleware import require_method
 from authority.api.negotiation import der_response
 from authority.api.problems import ProblemType
 from authority.api.schema import STRING, described, problem_responses
+from authority.outbound import on_behalf_of
 from credentials.exchange import exchange
 from credentials.lookup import find_spec
 from credentials.member_bundles import MEMBER_BUNDLE_TYPE, issue_member_bundle
@@ -60,7 +61,8 @@ def signature_bundle(request: HttpRequest, spec_id: str) -> HttpResponse:
     require_method(request, "GET")
     spec = find_spec(spec_id)
     try:
-        bundle = exchange(request, spec)
+        with on_behalf_of(spec.org.id):
+            bundle = exchange(request, spec)
     except Exception as error:
         problem = as_problem(error)
         record_refusal(request, spec, problem)
@@ -83,5 +85,6 @@ class MemberBundleViewSet(ManagementViewSet):
     )
     def issue(self, request: Request, **_: str) -> HttpResponse:
         key = self.child(self.member.public_keys.all(), public_key_not_found)
-        bundle = issue_member_bundle(self.actor, key)
+        with on_behalf_of(self.member.org_id):
+            bundle = issue_member_bundle(self.actor, key)
         return der_response(request, bundle.to_der(), MEMBER_BUNDLE_TYPE)

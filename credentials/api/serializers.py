@@ -15,7 +15,7 @@ from authority.api.schema import example
 from authority.veraid import decode_base64
 from orgs.api.serializers.examples import EXAMPLE_ID, EXAMPLE_MEMBER, EXAMPLE_OID, EXAMPLE_TIME
 
-_EXAMPLE_SPEC = {
+EXAMPLE_SPEC = {
     "auth": {
         "type": "oidc-discovery",
         "providerIssuerUrl": "https://token.actions.githubusercontent.com",
@@ -26,6 +26,13 @@ _EXAMPLE_SPEC = {
     "serviceOid": EXAMPLE_OID,
     "ttlSeconds": 300,
     "plaintext": "SGVsbG8gd29ybGQ=",
+}
+EXAMPLE_SAVED_SPEC = {
+    "id": EXAMPLE_ID,
+    "self": f"{EXAMPLE_MEMBER}/signature-specs/{EXAMPLE_ID}",
+    "exchangeUrl": f"https://authority.example.com/credentials/signatureBundles/{EXAMPLE_ID}",
+    **EXAMPLE_SPEC,
+    "createdAt": EXAMPLE_TIME,
 }
 _MAX_UNKNOWN_FIELDS_NAMED = 10
 
@@ -81,7 +88,6 @@ class _SpecContent(_Strict):
             raise serializers.ValidationError(str(error)) from None
 
 
-@example(_EXAMPLE_SPEC)
 class NewSpecSerializer(_SpecContent):
     auth = SpecAuthSerializer()
 
@@ -115,15 +121,7 @@ class _StoredAuth(Details):
     """Shown as stored, without the options that were left out."""
 
 
-@example(
-    {
-        "id": EXAMPLE_ID,
-        "self": f"{EXAMPLE_MEMBER}/signature-specs/{EXAMPLE_ID}",
-        "exchangeUrl": f"https://authority.example.com/credentials/signatureBundles/{EXAMPLE_ID}",
-        **_EXAMPLE_SPEC,
-        "createdAt": EXAMPLE_TIME,
-    }
-)
+@example(EXAMPLE_SAVED_SPEC)
 class SpecSerializer(Output):
     id = CharField()
     self = CharField(source="path")

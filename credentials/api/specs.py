@@ -1,5 +1,6 @@
 """Routes of a member's signature specs."""
 
+from drf_spectacular.utils import OpenApiExample
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -8,6 +9,8 @@ from authority.api.problems import ProblemType
 from credentials import specs
 from credentials.api.serializers import (
     ANY_NEW_SPEC,
+    EXAMPLE_SAVED_SPEC,
+    EXAMPLE_SPEC,
     NewFlatSpecSerializer,
     NewSpecSerializer,
     SpecSerializer,
@@ -33,6 +36,10 @@ class SpecViewSet(ManagementViewSet):
         ProblemType.SIGNATURE_SPEC_INVALID_TTL,
         ProblemType.SIGNATURE_SPEC_MALFORMED_ISSUER,
         body=ANY_NEW_SPEC,
+        examples=[
+            OpenApiExample("Request", EXAMPLE_SPEC, request_only=True),
+            OpenApiExample("Answer", EXAMPLE_SAVED_SPEC, response_only=True),
+        ],
         answer=SpecSerializer,
     )
     def create(self, request: Request, **_: str) -> Response:

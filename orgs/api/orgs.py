@@ -15,7 +15,7 @@ from orgs.api.serializers.orgs import (
     OrgSerializer,
     SigningKeySerializer,
 )
-from orgs.dns import check_dns
+from orgs.dns import check_dns_in_turn
 from orgs.models import SigningKey
 from orgs.operations import orgs, signing_keys
 
@@ -74,9 +74,14 @@ class OrgViewSet(ManagementViewSet):
         orgs.delete_org(self.actor, self.org, cascade=cascade == "true")
         return no_content()
 
-    @route(Who.ORG_ADMIN, "Check DNS now, and say what to publish", answer=DnsCheckSerializer)
+    @route(
+        Who.ORG_ADMIN,
+        "Check DNS now, and say what to publish",
+        ProblemType.DNSSEC_CHAIN_RETRIEVAL_FAILED,
+        answer=DnsCheckSerializer,
+    )
     def dns(self, request: Request, **_: str) -> Response:
-        return Response(DnsCheckSerializer(check_dns(self.org)).data)
+        return Response(DnsCheckSerializer(check_dns_in_turn(self.org)).data)
 
 
 class SigningKeyViewSet(ManagementViewSet):
@@ -111,6 +116,7 @@ class SigningKeyViewSet(ManagementViewSet):
         "Sign with this key from now on",
         ProblemType.SIGNING_KEY_NOT_FOUND,
         ProblemType.SIGNING_KEY_NOT_PUBLISHED,
+        ProblemType.DNSSEC_CHAIN_RETRIEVAL_FAILED,
         ProblemType.KEY_STORE_UNAVAILABLE,
     )
     def activate(self, request: Request, **_: str) -> Response:

@@ -39,7 +39,7 @@ def create_signing_key(actor: audit.Actor, org: Org, key_size: int | None = None
 def activate_signing_key(actor: audit.Actor, key: SigningKey) -> None:
     if key.state == KeyState.ACTIVE:
         return
-    _require_published(key, dns.check_dns(key.org))
+    _require_published(key, dns.check_dns_in_turn(key.org))
     certificate = certificates.self_issue(key)
     with locked_org(key.org_id) as org:
         key, previous = _current(org, key), org.active_key
