@@ -1,5 +1,6 @@
 """What happens around every request."""
 
+import re
 import time
 from collections.abc import Callable
 
@@ -16,7 +17,9 @@ from authority.database import drop_dead_connection
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
-_BROWSER_PATHS = ("/admin", "/docs", "/static/")
+_BROWSER_PATHS = re.compile(r"/admin(/|$)|/docs$|/static/")
+# An API key or a JWT where an id belongs.
+_MISPLACED_SECRET = re.compile(r"(veraid_|eyJ).*")
 
 log = structlog.get_logger()
 
@@ -40,14 +43,14 @@ def identify_request(get_response: Handler) -> Handler:
 
 
 def _log_answer(request: HttpRequest, response: HttpResponseBase, seconds: float) -> None:
-    # Neither queries, headers nor bodies, nor a path that we do not know: each may hold a secret.
+    # Neither queries, headers nor bodies: each may hold a secret.
     problem = (
         {"problem": response.problem.type.slug} if isinstance(response, ProblemResponse) else {}
     )
     log.info(
         "request",
         method=request.method,
-        path=request.path[:400] if response.status_code != 404 else _route(request),
+        path=_MISPLACED_SECRET.sub("[redacted]", request.path[:400]),
         status=response.status_code,
         duration_ms=round(seconds * 1000, 2),
         address=client_address(request),
@@ -55,15 +58,11 @@ def _log_answer(request: HttpRequest, response: HttpResponseBase, seconds: float
     )
 
 
-def _route(request: HttpRequest) -> str | None:
-    return f"/{request.resolver_match.route}" if request.resolver_match else None
-
-
 def answer_programs(get_response: Handler) -> Handler:
     """Answer all but browsers' pages right here: no cookies, no redirects, and errors as JSON."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
-        if request.path_info.startswith(_BROWSER_PATHS):
+        if _BROWSER_PATHS.match(request.path_info):
             return get_response(request)
         try:
             response = _call_view(request)
