@@ -1,13 +1,139 @@
+import hashlib
+import json
+import socket
+
+import pytest
+import requests
+from cryptography.hazmat.primitives import serialization as forms
+
+from authority.sandbox.dns import DnsRoot
 from tests.support.api import refusal
+from tests.support.cast import private_key
+from tests.support.installation import Installation
+
+ANOTHER_MASTER_KEY = "another master key for tests and nothing else"
 
 
-def test_data_survives_a_restart(installation):
+def test_data_survives_a_restart_and_a_wrong_master_key(installation):
     first = installation.serve()
     spec = first.onboard()
     assert first.stop() == 0
 
-    second = installation.serve(port=first.port)
+    refused = installation.run(
+        "serve", "--bind", "127.0.0.1:0", AUTHORITY_MASTER_KEY=ANOTHER_MASTER_KEY
+    )
 
+    assert refused.returncode == 1
+    [line] = refused.stderr.splitlines()
+    assert line.startswith("AUTHORITY_MASTER_KEY: cannot open")
+    second = installation.serve(port=first.port)
     assert second.root.read(spec["self"]) == spec
     assert second.exchange(spec).status_code == 200
-    assert refusal(second.exchange(spec, second.token(spec, sub="another")))[0] == 401
+
+
+def test_the_master_key_rotates_with_one_command(installation):
+    old = installation.environment.setdefault("AUTHORITY_MASTER_KEY", "o" * 32)
+    both = f"{ANOTHER_MASTER_KEY},{old}"
+    first = installation.serve()
+    spec = first.onboard()
+    first.kill()
+
+    done = installation.run("rotate_master_key", AUTHORITY_MASTER_KEY=both)
+
+    assert (done.returncode, done.stdout.startswith("Re-encrypted")) == (0, True), done.stderr
+    second = installation.serve(port=first.port, AUTHORITY_MASTER_KEY=ANOTHER_MASTER_KEY)
+    assert second.exchange(spec).status_code == 200
+
+
+@pytest.mark.any_database
+def test_what_stops_start_up_is_said_in_one_line(installation):
+    closed = {"DATABASE_URL": "postgres://me:hunter2@127.0.0.1:9/db"}
+    closed |= dict.fromkeys(("AUTHORITY_SECRET_KEY", "AUTHORITY_MASTER_KEY"), "s" * 32)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        for bind, environment, culprit in [
+            ("127.0.0.1:0", {"LOG_LEVEL": "loud"}, "LOG_LEVEL"),
+            ("127.0.0.1:0", {"KMS_ADAPTER": "PKCS11"}, "PKCS11_MODULE"),
+            ("127.0.0.1:0", closed, "DATABASE_URL"),
+            (f"127.0.0.1:{taken.getsockname()[1]}", {}, "--bind"),
+        ]:
+            done = installation.run("serve", "--bind", bind, **environment)
+            [line] = done.stderr.splitlines()
+            assert (done.returncode, culprit in line, "hunter2" in line) == (1, True, False), line
+
+
+@pytest.mark.any_database
+def test_asking_for_help_leaves_nothing_behind(installation):
+    done = installation.run("--help")
+
+    assert {"serve", "sandbox", "worker", "doctor"} <= set(done.stdout.split())
+    assert not (installation.directory / "data").exists()
+
+
+@pytest.fixture(scope="module")
+def replica(tmp_path_factory, provider):
+    folder = tmp_path_factory.mktemp("serve")
+    with DnsRoot() as dns, Installation(folder, dns, provider, LOG_LEVEL="debug") as installation:
+        yield installation.serve()
+
+
+@pytest.mark.parametrize("path", ["/", "/readyz", "/healthz"])
+def test_probes_answer_get_and_head(replica, path):
+    assert [replica.nobody.request(m, path).status_code for m in ("GET", "HEAD")] == [200, 200]
+
+
+def test_a_chunked_body_is_read(replica):
+    with requests.Session() as session:
+        session.trust_env = False
+        response = session.post(
+            f"{replica.url}/orgs",
+            data=iter([b'{"name": "chunked', b'.example"}']),
+            headers={**replica.root.headers, "Content-Type": "application/json"},
+        )
+
+    assert response.json()["name"] == "chunked.example"
+
+
+def test_long_tokens_get_through_to_our_own_limit(replica):
+    spec = replica.onboard("long.example")
+
+    def answer(length):
+        return replica.exchange(spec, replica.token(spec, groups="x" * length))
+
+    assert answer(11_000).status_code == 200
+    assert refusal(answer(20_000)) == (401, "jwt-verification-invalid-jwt")
+    assert refusal(answer(60_000)) == (400, "invalid-request")
+
+
+def test_no_secret_reaches_the_log_or_the_database(replica):
+    member = replica.add_member(replica.add_org("secrets.example"))
+    spec = replica.add_spec(member)
+    token = replica.token(spec)
+    pem = (
+        private_key()
+        .private_bytes(forms.Encoding.PEM, forms.PrivateFormat.PKCS8, forms.NoEncryption())
+        .decode()
+    )
+    api_key = replica.root.create(member["apiKeys"], {"name": "ci"})["key"]
+    invite = replica.root.create(member["publicKeyImportTokens"], {"serviceOid": "1.2.3"})["token"]
+    bundle = replica.exchange(spec, token)
+    replica.exchange(spec, token + "x")
+    replica.root.post(f"{spec['self']}/test", {"token": token})
+    replica.root.post(member["publicKeys"], {"publicKey": pem, "serviceOid": "1.2.3"})
+    replica.nobody.get(f"/me?access_token={token}", headers={"X-API-Key": api_key})
+    replica.nobody.get(f"/{token}")
+    replica.nobody.get(f"{member['apiKeys']}/{api_key}")
+    with socket.create_connection(("127.0.0.1", replica.port)) as raw:
+        raw.sendall(f"GET / HTTP/1.1\r\nAuthorization Bearer {token}\r\n\r\n".encode())
+        assert json.loads(raw.makefile().read().partition("\n\n")[2])["status"] == 400
+
+    data = replica.installation.directory / "data"
+    stored = b"".join(path.read_bytes() for path in data.glob("authority.sqlite3*"))
+    written = stored + replica.installation.log.encode()
+    secrets = [token.rpartition(".")[2], pem.splitlines()[3], api_key, invite]
+    secrets += [(data / name).read_text().strip() for name in ("master-key", "secret-key")]
+    assert hashlib.sha256(bundle.content).hexdigest().encode() in stored
+    assert [secret for secret in secrets if secret.encode() in written] == []
+    # What follows the length in any unencrypted PKCS#8 RSA key.
+    assert bytes.fromhex("020100300d06092a864886f70d0101010500") not in written
+    request_ids = {entry.get("request_id") for entry in replica.installation.log_entries()}
+    assert bundle.headers["X-Request-Id"] in request_ids

@@ -1,0 +1,80 @@
+import re
+
+import pytest
+from structlog.testing import capture_logs
+
+from authority.sandbox.provider import Provider
+from tests.support.api import API_AUDIENCE, SUPER_ADMIN, Api, bearer, refusal
+
+INVALID = (401, "jwt-verification-invalid-jwt")
+
+
+def test_bearer_is_read_in_any_case_and_spacing(cast):
+    token = cast.provider.mint(API_AUDIENCE, email=SUPER_ADMIN.upper())
+
+    assert Api({"Authorization": f" bEaReR   {token} "}).read(cast.org.path)
+
+
+def test_a_token_must_name_a_verified_email_for_our_audience(cast):
+    for claims in (
+        {"email": None},
+        {"email": ""},
+        {"email": [SUPER_ADMIN]},
+        {"email": "a\x00@example.com"},
+        {"email_verified": False},
+        {"aud": "another app"},
+        {"iss": "https://elsewhere.example"},
+    ):
+        api = cast.signed_in(**{"email": SUPER_ADMIN, **claims})
+        assert refusal(api.get("/me")) == INVALID, claims
+
+
+def test_a_lookalike_email_is_someone_else(cast):
+    cast.as_admin.patch(cast.bob.path, {"email": "kim@example.com"})
+
+    assert cast.signed_in("\u212aim@example.com").read_all("/me") == []
+
+
+def test_without_settings_there_is_no_super_admin_and_no_provider(cast, configure):
+    configure(AUTHORITY_SUPERADMIN="")
+    assert refusal(cast.as_root.get(cast.org.path)) == (403, "forbidden")
+
+    configure(OAUTH2_TOKEN_ISSUER="")
+    assert refusal(cast.as_admin.get(cast.org.path)) == INVALID
+
+
+def test_the_issuer_regex_matches_the_whole_issuer(cast, configure):
+    issuer = re.escape(cast.provider.issuer)
+    configure(OAUTH2_TOKEN_ISSUER="", OAUTH2_TOKEN_ISSUER_REGEX=f"{issuer}|https://a\\.example")
+    assert cast.as_admin.read(cast.org.path)
+
+    configure(OAUTH2_JWKS_URL=cast.provider.jwks_uri)
+    for other in (f"{cast.provider.issuer}.evil.test", f"{cast.provider.issuer}\n", 7):
+        assert refusal(cast.signed_in(SUPER_ADMIN, iss=other).get("/me")) == INVALID
+
+
+def test_the_operators_provider_needs_no_allowed_network(cast, configure):
+    configure(AUTHORITY_ALLOWED_NETWORKS="", OAUTH2_TOKEN_AUDIENCE=f"another, {API_AUDIENCE}")
+
+    assert cast.as_admin.read(cast.org.path)
+
+
+def test_a_provider_that_is_down_is_a_503(cast, configure):
+    with Provider() as provider:
+        configure(OAUTH2_TOKEN_ISSUER=provider.issuer)
+        api = Api(bearer(provider.mint(API_AUDIENCE, email=SUPER_ADMIN)))
+
+    assert refusal(api.get("/me")) == (503, "jwt-verification-jwks-retrieval-error")
+
+
+@pytest.mark.any_database
+def test_grants_are_logged_at_debug_and_denials_at_info(cast):
+    with capture_logs() as logs:
+        cast.as_admin.get(cast.org.path)
+        cast.as_alice.get(cast.org.path)
+
+    decisions = [(e["event"], e["log_level"], e["caller"]) for e in logs if "caller" in e]
+    assert decisions == [
+        ("access granted", "debug", "admin@example.com"),
+        ("access denied", "info", "alice@example.com"),
+    ]
