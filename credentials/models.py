@@ -6,6 +6,7 @@ from django.utils import timezone
 from authority.config import current_config
 from authority.database import new_id
 from orgs.models import Member
+from orgs.models.orgs import KeyInStore
 
 EXCHANGE_PATH = "credentials/signatureBundles"
 
@@ -36,3 +37,20 @@ class SignatureSpec(models.Model):
     @property
     def exchange_url(self) -> str:
         return exchange_url(self.id)
+
+
+class BridgeKey(KeyInStore):
+    """A key for the OIDC bridge's tokens. It signs until the next generation starts to."""
+
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    generation = models.PositiveIntegerField(editable=False)
+    signs_from = models.DateTimeField(editable=False)
+
+    class Meta:
+        ordering = ["generation"]
+        constraints = [
+            models.UniqueConstraint(fields=["generation"], name="one_bridge_key_per_generation")
+        ]
+
+    def __str__(self) -> str:
+        return f"bridge key {self.id}"

@@ -2,11 +2,15 @@ from django.urls import path
 
 from credentials.api.bundles import MemberBundleViewSet, signature_bundle
 from credentials.api.specs import SpecViewSet
+from credentials.bridge import views as bridge
 from credentials.models import EXCHANGE_PATH
 from orgs.urls import COLLECTION, ITEM, MEMBER
 
 urlpatterns = [
     path(f"{EXCHANGE_PATH}/<str:spec_id>", signature_bundle, name="exchange"),
+    path("token", bridge.token, name="bridge"),
+    path(".well-known/openid-configuration", bridge.discovery),
+    path(bridge.KEY_SET_PATH, bridge.key_set),
     path(f"{MEMBER}/signature-specs", SpecViewSet.as_view({**COLLECTION})),
     path(f"{MEMBER}/signature-specs/<str:id>", SpecViewSet.as_view({**ITEM})),
     path(f"{MEMBER}/signature-specs/<str:id>/test", SpecViewSet.as_view({"post": "test"})),

@@ -1,0 +1,32 @@
+"""The optional cross-check: does the caller also hold a GitHub Actions token for this actor?"""
+
+from datetime import datetime
+
+from authority.config import current_config
+from authority.oidc import ClaimCondition, InvalidToken, TokenPolicy, verify_token
+from authority.oidc.dpop import DpopProof
+from authority.services import services
+from authority.text import ascii_lower
+from credentials.bridge.errors import OAuthError, Refusal
+from credentials.bridge.parameters import GitHubClaim
+from credentials.bridge.subjects import token_endpoint
+
+
+def verify_actor(claim: GitHubClaim, proof: DpopProof | None, now: datetime) -> str:
+    """Return the actor as GitHub spells it. Logins are the same in any case."""
+    issuer = current_config().bridge_github_issuer
+    policy = TokenPolicy(issuer, (token_endpoint(),), (ClaimCondition.present("actor"),))
+    try:
+        claims = verify_token(claim.unverified_token, policy, services().operator_key_sets, now=now)
+    except InvalidToken as error:
+        raise _invalid(str(error)) from None
+    if claims.bound_key_thumbprint not in (None, proof and proof.thumbprint):
+        raise _invalid("The token is bound to a key (cnf.jkt). Send a DPoP proof of that key.")
+    actor: str = claims["actor"]
+    if ascii_lower(actor) != ascii_lower(claim.actor):
+        raise _invalid("The token's `actor` claim is not github_actor.")
+    return actor
+
+
+def _invalid(description: str) -> Refusal:
+    return Refusal(OAuthError.INVALID_GITHUB_TOKEN, f"github_oidc_token: {description}")

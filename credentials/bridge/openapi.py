@@ -1,0 +1,84 @@
+"""The bridge's routes, as OpenAPI describes them."""
+
+from itertools import groupby
+
+from authority.api.problems import ProblemType
+from authority.api.schema import STRING, Json, problem_responses
+from credentials.bridge.errors import OAuthError
+from credentials.bridge.parameters import FORM_TYPE, GRANT_TYPE, JWT_TYPE
+
+
+def _answer(description: str, **properties: Json) -> Json:
+    schema = {"type": "object", "required": list(properties), "properties": properties}
+    return {"description": description, "content": {"application/json": {"schema": schema}}}
+
+
+def _refusal(errors: list[OAuthError]) -> Json:
+    return _answer(
+        "\n".join(f"- `{error.code}`: {error.meaning}." for error in errors),
+        error={**STRING, "enum": [error.code for error in errors]},
+        error_description=STRING,
+    )
+
+
+def _text(description: str) -> Json:
+    return {**STRING, "description": description}
+
+
+_REQUEST = {
+    "schema": {
+        "type": "object",
+        "required": ["subject_token"],
+        "properties": {
+            "subject_token": _text("A Kliento signature bundle for this URL, in base64."),
+            "audience": _text("One of the server's audiences; by default, the first."),
+            "grant_type": {**STRING, "enum": [GRANT_TYPE]},
+            "github_oidc_token": _text("A GitHub Actions token for this URL."),
+            "github_actor": _text("The actor that the GitHub token must name."),
+        },
+    }
+}
+
+DISCOVERY = {
+    "operationId": "bridge_discovery",
+    "summary": "Read the bridge's OpenID Connect configuration",
+    "tags": ["bridge"],
+    "responses": {
+        "200": _answer("The configuration.", issuer=STRING, jwks_uri=STRING, token_endpoint=STRING)
+    },
+}
+KEY_SET = {
+    "operationId": "bridge_keys",
+    "summary": "Read the keys that verify the bridge's tokens",
+    "tags": ["bridge"],
+    "responses": {
+        "200": _answer("A JWK Set.", keys={"type": "array", "items": {"type": "object"}}),
+        **problem_responses([ProblemType.KEY_STORE_UNAVAILABLE, ProblemType.DATABASE_UNAVAILABLE]),
+    },
+}
+TOKEN = {
+    "operationId": "bridge_token",
+    "summary": "Exchange a Kliento signature bundle for a JWT",
+    "tags": ["bridge"],
+    "parameters": [
+        {"name": "DPoP", "in": "header", "schema": _text("A proof of the key to bind the JWT to.")}
+    ],
+    "requestBody": {
+        "required": True,
+        "content": {"application/json": _REQUEST, FORM_TYPE: _REQUEST},
+    },
+    "responses": {
+        "200": _answer(
+            "An RS256 JWT.",
+            access_token=STRING,
+            issued_token_type={**STRING, "enum": [JWT_TYPE]},
+            token_type={**STRING, "enum": ["Bearer", "DPoP"]},
+            expires_in={"type": "integer"},
+        ),
+        "413": _refusal([OAuthError.INVALID_REQUEST]),
+        **{
+            str(status): _refusal(list(errors))
+            for status, errors in groupby(OAuthError, lambda error: error.status)
+        },
+    },
+}

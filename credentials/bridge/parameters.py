@@ -1,0 +1,115 @@
+"""Reading a token request, sent as JSON or as the form of RFC 8693."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from urllib.parse import parse_qs
+
+from django.http import HttpRequest
+
+from authority.api.bodies import parse_json_object, read_body
+from authority.config import current_config
+from authority.text import decode_text
+from authority.veraid import InvalidValue, decode_base64
+from credentials.bridge.errors import OAuthError, Refusal
+
+FORM_TYPE = "application/x-www-form-urlencoded"
+GRANT_TYPE = "urn:ietf:params:oauth:grant-type:token-exchange"
+JWT_TYPE = "urn:ietf:params:oauth:token-type:jwt"
+
+# Our JWT serves as any of these.
+_ISSUABLE_TYPES = (
+    JWT_TYPE,
+    "urn:ietf:params:oauth:token-type:access_token",
+    "urn:ietf:params:oauth:token-type:id_token",
+)
+_MAX_FORM_FIELDS = 32
+
+Fields = Mapping[str, object]
+
+
+@dataclass(frozen=True)
+class GitHubClaim:
+    actor: str
+    unverified_token: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class TokenRequest:
+    unverified_bundle: bytes = field(repr=False)
+    audience: str
+    github: GitHubClaim | None
+
+
+def read_token_request(request: HttpRequest) -> TokenRequest:
+    """Unknown parameters are ignored (RFC 6749, section 3.2)."""
+    fields = _read_fields(request)
+    _check_grant(fields)
+    return TokenRequest(_bundle(fields), _audience(fields), _github(fields))
+
+
+def _read_fields(request: HttpRequest) -> Fields:
+    body = read_body(request)
+    # Unless told otherwise, curl labels JSON as a form too.
+    if (request.content_type or "").lower() != FORM_TYPE or body.lstrip().startswith(b"{"):
+        return parse_json_object(body or b"{}")
+    try:
+        form = parse_qs(decode_text(body), max_num_fields=_MAX_FORM_FIELDS)
+    except ValueError:
+        raise _invalid(f"Send a form in UTF-8, of at most {_MAX_FORM_FIELDS} fields.") from None
+    if "subject_token" in form:
+        form["subject_token"] = [_restore_pluses(text) for text in form["subject_token"]]
+    return {name: values[0] if len(values) == 1 else values for name, values in form.items()}
+
+
+def _restore_pluses(bundle_base64: str) -> str:
+    """Kilobytes of base64 with no + or - in them were put in the form unescaped."""
+    return bundle_base64 if re.search(r"[+-]", bundle_base64) else bundle_base64.replace(" ", "+")
+
+
+def _check_grant(fields: Fields) -> None:
+    if _text(fields, "grant_type") not in ("", GRANT_TYPE):
+        message = f"grant_type: Send {GRANT_TYPE}, or leave it out."
+        raise Refusal(OAuthError.UNSUPPORTED_GRANT_TYPE, message)
+    if _text(fields, "requested_token_type") not in ("", *_ISSUABLE_TYPES):
+        raise _invalid(f"requested_token_type: Send {JWT_TYPE}, or leave it out.")
+    if fields.get("actor_token"):
+        raise _invalid("actor_token: The bridge does not delegate. Leave it out.")
+
+
+def _bundle(fields: Fields) -> bytes:
+    if not (text := _text(fields, "subject_token")):
+        raise _invalid("subject_token: Send a Kliento signature bundle, in base64.")
+    try:
+        return decode_base64(text)
+    except InvalidValue as error:
+        raise _invalid(f"subject_token: {error}") from None
+
+
+def _audience(fields: Fields) -> str:
+    if fields.get("resource") or isinstance(fields.get("audience"), list):
+        raise Refusal(OAuthError.INVALID_TARGET, "Name one target, as the string `audience`.")
+    allowed = current_config().bridge_audiences
+    audience = _text(fields, "audience") or allowed[0]
+    if audience not in allowed:
+        message = "audience: Ask the server's operator to add it to AUTHORITY_BRIDGE_AUDIENCES."
+        raise Refusal(OAuthError.INVALID_TARGET, message)
+    return audience
+
+
+def _github(fields: Fields) -> GitHubClaim | None:
+    actor, unverified_token = _text(fields, "github_actor"), _text(fields, "github_oidc_token")
+    if bool(actor) != bool(unverified_token):
+        raise _invalid("Send both github_oidc_token and github_actor, or neither.")
+    return GitHubClaim(actor, unverified_token) if actor else None
+
+
+def _text(fields: Fields, name: str) -> str:
+    value = fields.get(name)
+    if not isinstance(value, str | None):
+        raise _invalid(f"{name}: Send it once, as a string.")
+    return (value or "").strip()
+
+
+def _invalid(description: str) -> Refusal:
+    return Refusal(OAuthError.INVALID_REQUEST, description)

@@ -1,0 +1,135 @@
+"""Whose signature is this, and are they still in good standing?
+
+A bundle gives only a name. Bots share theirs and a name can pass to someone else, so the member
+comes from our own record of the certificate or signature.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import TypeVar
+from uuid import UUID
+
+from authority.config import current_config
+from authority.database import parse_id
+from authority.text import storable
+from authority.veraid import (
+    KLIENTO_SERVICE_OID,
+    Certificate,
+    OutsideValidity,
+    SignatureBundle,
+    VerificationError,
+    VerifiedSignature,
+    verify_kliento_bundle,
+)
+from authority.veraid.kliento import MAX_KLIENTO_BUNDLE_BYTES
+from credentials.bridge.errors import OAuthError, Refusal
+from credentials.models import SignatureSpec
+from orgs.ledger import format_serial
+from orgs.models import Event, EventType, IssuedCertificate, Member, MemberKey, Org
+
+MAX_SIGNATURE_LIFE = timedelta(hours=1)
+
+Credential = TypeVar("Credential", MemberKey, SignatureSpec)
+
+
+@dataclass(frozen=True)
+class Subject:
+    member: Member
+    credential_path: str  # Of the public key or the spec behind the signature.
+    signature: VerifiedSignature
+
+
+def token_endpoint() -> str:
+    """Also the audience of whatever is sent there."""
+    return f"{current_config().public_url}/token"
+
+
+def identify(unverified_bundle: bytes, now: datetime) -> Subject:
+    org, signature = _verify(unverified_bundle, now)
+    credential = (
+        _key_behind(signature.member_certificate, org)
+        if signature.member_certificate
+        else _spec_behind(signature, org)
+    )
+    member = credential.member
+    member.org = org
+    if member.suspended:
+        raise _revoked("The member is suspended. An admin of the org can lift that.")
+    if member.name != signature.member_name:
+        raise _revoked("The member has been renamed. Get a new bundle, under the new name.")
+    return Subject(member, credential.path, signature)
+
+
+def _verify(unverified_bundle: bytes, now: datetime) -> tuple[Org, VerifiedSignature]:
+    try:
+        org = _screen(unverified_bundle, now)
+        anchors = current_config().trust_anchors
+        token = verify_kliento_bundle(
+            unverified_bundle, token_endpoint(), at=now, trust_anchors=anchors
+        )
+    except VerificationError as error:
+        is_expired = isinstance(error, OutsideValidity) and error.is_expired
+        kind = OAuthError.CHAIN_EXPIRED if is_expired else OAuthError.INVALID_CHAIN
+        raise Refusal(kind, str(error)) from None
+    return org, token.signature
+
+
+def _screen(unverified_bundle: bytes, now: datetime) -> Org:
+    """Turn strangers away before any cryptography: anyone with a domain can make a valid chain."""
+    if len(unverified_bundle) > MAX_KLIENTO_BUNDLE_BYTES:
+        raise _invalid(f"A Kliento bundle is at most {MAX_KLIENTO_BUNDLE_BYTES // 1024} KiB.")
+    unverified = SignatureBundle.from_der(unverified_bundle)
+    if unverified.signature.expires_at > now + MAX_SIGNATURE_LIFE:
+        raise _invalid("The signature lasts too long. Make one that ends within an hour.")
+    certificate = unverified.org_certificate
+    try:
+        return Org.objects.get(
+            name=storable(certificate.common_name, 254),
+            oidc_bridge=True,
+            signing_keys__public_key_der=certificate.public_key_der,
+        )
+    except Org.DoesNotExist:
+        # One answer for all three, so that it does not tell who is hosted here.
+        raise _invalid(
+            "The org must be hosted here, have oidcBridge set, and still have the bundle's key."
+        ) from None
+
+
+def _key_behind(certificate: Certificate, org: Org) -> MemberKey:
+    entries = IssuedCertificate.objects.filter(org_id=org.id, der=certificate.der)
+    # No certificate of ours has a negative serial, which could not be formatted.
+    entry = entries.filter(serial=format_serial(abs(certificate.serial))).first()
+    if entry is None:
+        raise _invalid("This server did not issue the member's certificate.")
+    key = _still_held(MemberKey, entry.member_key_id, entry.member_id, "public key")
+    if key.service_oid != KLIENTO_SERVICE_OID:
+        raise _invalid(f"Register the key for Kliento ({KLIENTO_SERVICE_OID}), and use its bundle.")
+    return key
+
+
+def _spec_behind(signature: VerifiedSignature, org: Org) -> SignatureSpec:
+    digest = hashlib.sha256(signature.signature).hexdigest()
+    # By the digest alone and unordered, or a planner may prefer to walk all of the org's events.
+    for event in Event.objects.filter(signature_sha256=digest):
+        if event.org_id == org.id and event.type == EventType.SIGNATURE_BUNDLE_ISSUED:
+            spec_id = parse_id(event.target.rpartition("/")[2])
+            return _still_held(SignatureSpec, spec_id, event.member_id, "signature spec")
+    raise _invalid("This server's exchange did not issue the signature.")
+
+
+def _still_held(
+    model: type[Credential], credential_id: UUID | None, member_id: UUID | None, noun: str
+) -> Credential:
+    held = model.objects.filter(pk=credential_id, member=member_id)
+    if credential := held.select_related("member").first():
+        return credential
+    raise _revoked(f"The member, or the {noun} behind this signature, has been deleted.")
+
+
+def _invalid(description: str) -> Refusal:
+    return Refusal(OAuthError.INVALID_CHAIN, description)
+
+
+def _revoked(description: str) -> Refusal:
+    return Refusal(OAuthError.CHAIN_REVOKED, description)

@@ -1,0 +1,82 @@
+"""Discovery, the key set and the token endpoint."""
+
+from collections.abc import Mapping
+
+import structlog
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.utils import timezone
+from jose.utils import long_to_base64
+
+from authority.api.middleware import require_method
+from authority.api.schema import described
+from authority.config import current_config
+from authority.oidc import dpop
+from authority.veraid.keys import load_public_key
+from credentials.bridge import openapi
+from credentials.bridge.errors import as_refusal
+from credentials.bridge.keys import MAX_AGE_SECONDS, published_keys
+from credentials.bridge.parameters import GRANT_TYPE, JWT_TYPE, read_token_request
+from credentials.bridge.subjects import token_endpoint
+from credentials.bridge.tokens import ALGORITHM, mint_token
+from credentials.models import BridgeKey
+
+KEY_SET_PATH = ".well-known/jwks.json"
+
+log = structlog.get_logger()
+
+
+@described(get=openapi.DISCOVERY)
+def discovery(request: HttpRequest) -> HttpResponse:
+    require_method(request, "GET", "HEAD")
+    issuer = current_config().public_url
+    return _cacheable(
+        {
+            "issuer": issuer,
+            "jwks_uri": f"{issuer}/{KEY_SET_PATH}",
+            "token_endpoint": token_endpoint(),
+            "token_endpoint_auth_methods_supported": ["none"],
+            "grant_types_supported": [GRANT_TYPE],
+            "response_types_supported": ["id_token"],
+            "subject_types_supported": ["public"],
+            "claims_supported": ["iss", "sub", "aud", "iat", "exp", "jti", "azp", "cnf"],
+            "id_token_signing_alg_values_supported": [ALGORITHM],
+            "dpop_signing_alg_values_supported": dpop.ALGORITHMS,
+        }
+    )
+
+
+@described(get=openapi.KEY_SET)
+def key_set(request: HttpRequest) -> HttpResponse:
+    require_method(request, "GET", "HEAD")
+    return _cacheable({"keys": [_jwk(key) for key in published_keys(timezone.now())]})
+
+
+@described(post=openapi.TOKEN)
+def token(request: HttpRequest) -> HttpResponse:
+    try:
+        require_method(request, "POST")
+        minted = mint_token(request, read_token_request(request))
+    except Exception as error:
+        refusal = as_refusal(error)
+        log.info("bridge token", outcome=refusal.error.code, reason=refusal.description)
+        return refusal.response()
+    claims = minted.claims
+    log.info("bridge token", outcome="issued", **claims)
+    return JsonResponse(
+        {
+            "access_token": minted.jwt,
+            "issued_token_type": JWT_TYPE,
+            "token_type": "DPoP" if "cnf" in claims else "Bearer",
+            "expires_in": claims["exp"] - claims["iat"],
+        }
+    )
+
+
+def _jwk(key: BridgeKey) -> dict[str, str]:
+    numbers = load_public_key(bytes(key.public_key_der)).public_numbers()
+    n, e = (long_to_base64(number).decode() for number in (numbers.n, numbers.e))
+    return {"kty": "RSA", "kid": str(key.id), "use": "sig", "alg": ALGORITHM, "n": n, "e": e}
+
+
+def _cacheable(document: Mapping[str, object]) -> HttpResponse:
+    return JsonResponse(document, headers={"Cache-Control": f"public, max-age={MAX_AGE_SECONDS}"})
