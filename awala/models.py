@@ -1,0 +1,47 @@
+from django.db import models
+from django.utils import timezone
+
+from authority.database import new_id
+from orgs.models import MemberKey
+
+
+class BundleRequest(models.Model):
+    """A bundle that we owe. The row goes once the middleware has taken the bundle."""
+
+    # A replacement is a new row, so that delivering the old request cannot delete the new one.
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    key = models.OneToOneField(MemberKey, models.CASCADE, related_name="bundle_request")
+    start_at = models.DateTimeField()
+    # The way back: a peer in the CloudEvents dialect, a Parcel Delivery Authorisation in the plain.
+    peer_id = models.TextField(blank=True)
+    pda_base64 = models.TextField(blank=True)
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                condition=(models.Q(peer_id="") & ~models.Q(pda_base64=""))
+                | (~models.Q(peer_id="") & models.Q(pda_base64="")),
+                name="request_has_one_way_back",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"bundle request {self.id}"
+
+    @property
+    def dialect(self) -> str:
+        return "cloudevents" if self.peer_id else "plain"
+
+    @property
+    def job_key(self) -> str:
+        return self.key_id.hex
+
+
+class AcceptedMessage(models.Model):
+    """A message that must never take effect again. Couriers have no deadline, so neither has it."""
+
+    digest = models.CharField(max_length=64, primary_key=True)
+
+    def __str__(self) -> str:
+        return self.digest
