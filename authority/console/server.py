@@ -1,26 +1,20 @@
 """Running the application under gunicorn."""
 
-import json
 import os
 import socket
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
-import structlog
 from django.conf import settings
 from gunicorn.app.base import BaseApplication
-from gunicorn.http.errors import ParseException
-from gunicorn.workers.gthread import ThreadWorker
 
-from authority.api.problems import CONTENT_TYPE, Problem, ProblemType
 from authority.config import current_config
+from authority.console.http.balance import Balance
+from authority.console.http.worker import Worker
 
 # Enough that a few slow providers hold up no one else. Each may keep a database connection.
 THREADS = 8
 _MAX_DEFAULT_WORKERS = 8
-
-log = structlog.get_logger()
 
 
 def default_workers() -> int:
@@ -45,31 +39,15 @@ def address_of(host: str, listener: socket.socket) -> str:
     return f"{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
 
 
-class Worker(ThreadWorker):  # type: ignore[misc]
-    def handle_error(self, req: Any, client: socket.socket, addr: Any, exc: Exception) -> None:
-        """Answer malformed HTTP in JSON. Gunicorn's own page and log would quote a token."""
-        if not isinstance(exc, ParseException):
-            super().handle_error(req, client, addr, exc)
-            return
-        cause = type(exc).__name__
-        log.info("malformed request", cause=cause)
-        detail = f"The request is malformed or its headers are too large ({cause})."
-        body = json.dumps(Problem(ProblemType.INVALID_REQUEST, detail).document())
-        head = f"Content-Type: {CONTENT_TYPE}\r\nContent-Length: {len(body)}\r\nConnection: close"
-        with suppress(OSError):
-            client.sendall(f"HTTP/1.1 400 Bad Request\r\n{head}\r\n\r\n{body}".encode())
-
-
 class Server(BaseApplication):  # type: ignore[misc]
     def __init__(self, listener: socket.socket, workers: int, **hooks: Callable[..., None]) -> None:
+        self.balance = Balance()
         self._options = {
             "bind": f"fd://{listener.detach()}",
             "workers": workers,
             "worker_class": Worker,
             "threads": THREADS,
             "preload_app": True,
-            # Longer than load balancers' idle time-outs, so that they hang up first.
-            "keepalive": 75,
             # Past the token's own limit, so that a token too long gets its own refusal.
             "limit_request_field_size": 64 * 1024,
             "forwarded_allow_ips": ",".join(map(str, current_config().trusted_proxies)),
