@@ -8,7 +8,7 @@ from authority.api.origin import authorization
 from authority.api.problems import Problem, ProblemType
 from authority.config import current_config
 from authority.oidc import VerifiedClaims
-from authority.oidc.dpop import DpopProof, InvalidProof, NonceRequired, verify_proof
+from authority.oidc.dpop import ALGORITHMS, DpopProof, InvalidProof, NonceRequired, verify_proof
 from authority.services import services
 from orgs import replays
 
@@ -34,10 +34,12 @@ def check_possession(request: HttpRequest, claims: VerifiedClaims, now: datetime
 
 
 def read_proof(request: HttpRequest, now: datetime, access_token: str | None = None) -> DpopProof:
+    if not (unverified_proof := request.META.get("HTTP_DPOP")):
+        raise _invalid_proof("Send a proof of the key in the DPoP header.")
     nonces = services().dpop_nonces
     try:
         return verify_proof(
-            request.META.get("HTTP_DPOP", ""),
+            unverified_proof,
             method=request.method or "",
             url=current_config().public_url + request.get_full_path().partition("?")[0],
             nonces=nonces,
@@ -74,4 +76,5 @@ def _invalid_proof(detail: str) -> Problem:
 
 
 def _challenge(error: str) -> dict[str, str]:
-    return {"WWW-Authenticate": f'DPoP error="{error}", algs="ES256 EdDSA"'}
+    algorithms = " ".join(ALGORITHMS)
+    return {"WWW-Authenticate": f'DPoP error="{error}", algs="{algorithms}"'}

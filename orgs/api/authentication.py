@@ -3,6 +3,7 @@
 import re
 from datetime import datetime, timedelta
 from typing import Any
+from uuid import UUID
 
 from django.utils import timezone
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
@@ -18,6 +19,8 @@ from authority.oidc import (
     InvalidToken,
     KeySet,
     TokenPolicy,
+    UnverifiedToken,
+    VerifiedClaims,
     peek_token,
     verify_token,
 )
@@ -34,9 +37,11 @@ from orgs.possession import TOKEN_SCHEMES, check_possession
 Authenticated = tuple[Caller, None] | None
 
 _LAST_USE_PRECISION = timedelta(minutes=5)
-_MEMBER_PATH = re.compile(r"/orgs/[^/]+/members/([^/]+)")
-_MAX_SELF_SIGNED_LIFE_SECONDS = 3600
-_MAX_KEYS_TRIED = 10
+_MEMBER_PATH = re.compile(
+    r"/orgs/(?P<org>[a-z0-9_.-]{1,253})/members/(?P<id>[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12})"
+)
+_MAX_KEY_SIGNED_LIFE_SECONDS = 3600
+_MAX_KEYS_TRIED = 32
 _MAX_ISSUER_LENGTH = 2048
 
 
@@ -73,40 +78,40 @@ class KeySignedTokenAuthentication(BaseAuthentication):
         if scheme not in TOKEN_SCHEMES:
             return None
         unverified = peek_token(unverified_token)
-        path = _MEMBER_PATH.fullmatch(str(unverified.claims.get("iss")))
+        path = _MEMBER_PATH.fullmatch(unverified.issuer or "")
         if path is None:
             return None
-        now = timezone.now()
-        refusal = InvalidToken("The token is not signed by a Kliento key of the member in `iss`.")
-        for key in _candidate_keys(path[1], unverified.header.get("kid")):
-            keys = KeySet.from_rsa_keys({str(key.id): bytes(key.public_key_der)})
-            if keys.find_signer(unverified):
-                _verify_self_signed(request, key.member, keys, now)
-                return _as_member(request, key.member, f"public-key:{key.id}"), None
-        raise refusal
+        keys, now = _kliento_keys(path["org"], path["id"], unverified), timezone.now()
+        claims = _verify_key_signed(unverified_token, path[0], keys, now)
+        check_possession(request, claims, now)
+        key = next(key for key in keys if str(key.id) == claims.key_id)
+        return _as_member(request, key.member, f"public-key:{key.id}"), None
 
 
-def _candidate_keys(member_id: str, key_id: object) -> list[MemberKey]:
+def _kliento_keys(org_name: str, member_id: str, unverified: UnverifiedToken) -> list[MemberKey]:
     keys = MemberKey.objects.filter(
-        member__in=[parse_id(member_id)], service_oid=KLIENTO_SERVICE_OID
+        member=UUID(member_id), member__org__name=org_name, service_oid=KLIENTO_SERVICE_OID
     )
-    if key_id is not None:
-        keys = keys.filter(pk__in=[parse_id(str(key_id))])
+    if isinstance(key_id := unverified.header.get("kid"), str):
+        keys = keys.filter(pk__in=[parse_id(key_id)])
     return list(keys.select_related("member__org").order_by("-id")[:_MAX_KEYS_TRIED])
 
 
-def _verify_self_signed(request: Request, member: Member, keys: KeySet, now: datetime) -> None:
+def _verify_key_signed(
+    unverified_token: str, member_path: str, keys: list[MemberKey], now: datetime
+) -> VerifiedClaims:
+    """With no keys this fails as a bad signature does, so it does not tell who is a member."""
     public_url = current_config().public_url
     policy = TokenPolicy(
-        issuer=member.path,
+        issuer=member_path,
         audiences=(public_url, f"{public_url}/"),
-        conditions=(ClaimCondition.equals("sub", member.path),),
-        inline_keys=keys,
+        conditions=(ClaimCondition.equals("sub", member_path),),
+        inline_keys=KeySet.from_rsa_keys({str(key.id): bytes(key.public_key_der) for key in keys}),
     )
-    claims = verify_token(authorization(request)[1], policy, services().tenant_key_sets, now=now)
-    if claims.get("iat") is None or claims["exp"] > claims["iat"] + _MAX_SELF_SIGNED_LIFE_SECONDS:
+    claims = verify_token(unverified_token, policy, services().tenant_key_sets, now=now)
+    if "iat" not in claims or claims["exp"] > claims["iat"] + _MAX_KEY_SIGNED_LIFE_SECONDS:
         raise InvalidToken("The token needs an `iat` claim, and an `exp` at most an hour later.")
-    check_possession(request, claims, now)
+    return claims
 
 
 def _as_member(request: Request, member: Member, via: str) -> Caller:
