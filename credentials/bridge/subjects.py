@@ -121,7 +121,7 @@ def _spec_behind(signature: VerifiedSignature, org: Org) -> SignatureSpec:
 def _still_held(
     model: type[Credential], credential_id: UUID | None, member_id: UUID | None, noun: str
 ) -> Credential:
-    held = model.objects.filter(pk=credential_id, member=member_id)
+    held = model.objects.filter(pk__in=[credential_id], member=member_id)
     if credential := held.select_related("member").first():
         return credential
     raise _revoked(f"The member, or the {noun} behind this signature, has been deleted.")

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -85,7 +86,8 @@ def _spend_and_record(
     """Last of all and in one commit, so that a request that fails spends nothing."""
     actor = audit.Actor.of_request(request, str(subject.member), "bridge")
     details = {"claims": claims, "keyId": str(key.id), "signedBy": subject.signature.signed_by}
-    with transaction.atomic():
+    # A lone insert needs no transaction, during which SQLite would keep all other writers waiting.
+    with transaction.atomic() if proof else nullcontext():
         if proof:
             spend_proof(proof)
         audit.record_for_member(
