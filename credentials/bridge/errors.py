@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from django.http import JsonResponse
 
 from authority.api.errors import RETRY_AFTER_SECONDS, as_problem
-from authority.api.problems import ProblemType
+from authority.api.problems import Problem, ProblemType
 
 _NOT_ALLOWED_IN_DESCRIPTION = re.compile(r"[^ !#-\[\]-~]")
 
@@ -42,18 +42,20 @@ class Refusal(Exception):
         error: OAuthError,
         description: str,
         *,
-        status: int | None = None,
+        problem: Problem | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(description)
         self.error = error
         self.description = _NOT_ALLOWED_IN_DESCRIPTION.sub("?", description.replace('"', "'"))
-        self.status = status or error.status
+        self.problem = problem
+        self.status = problem.status if problem else error.status
         self.headers = headers or {}
 
     def response(self) -> JsonResponse:
         document = {"error": self.error.code, "error_description": self.description}
         response = JsonResponse(document, status=self.status, headers=self.headers)
+        vars(response)["problem"] = self.problem  # The metrics count outages by it.
         if self.status == 401:
             response["WWW-Authenticate"] = f'Bearer error="{self.error.code}"'
         if self.status == 503:
@@ -76,4 +78,4 @@ def as_refusal(error: Exception) -> Refusal:
         503: OAuthError.TEMPORARILY_UNAVAILABLE,
     }
     kind = by_status.get(problem.status, OAuthError.INVALID_REQUEST)
-    return Refusal(kind, problem.detail, status=problem.status, headers=headers)
+    return Refusal(kind, problem.detail, problem=problem, headers=headers)

@@ -7,6 +7,7 @@ from django.db import OperationalError
 from structlog.testing import capture_logs
 
 from authority.config import current_config
+from authority.console.metrics import counts
 from authority.keystores import KeyStoreError, SoftwareKeyStore
 from authority.sandbox.provider import Provider
 from credentials.bridge.errors import OAuthError
@@ -147,6 +148,18 @@ def test_a_fault_releases_no_token_and_spends_no_proof(api, alice, part, name, f
     assert b"private cause" not in response.content
     assert not issued().exists()
     ok(ask(api, bundle, headers))
+
+
+@pytest.mark.any_database
+def test_a_key_store_outage_reaches_the_metrics(api, alice):
+    bundle, down = (
+        alice.sign(),
+        mock.patch.object(SoftwareKeyStore, "sign", side_effect=KeyStoreError),
+    )
+    with down, mock.patch.object(counts, "count_key_store_error") as count:
+        ask(api, bundle)
+        ask(api, b"junk")
+    assert count.call_count == 1
 
 
 def nonce(api, bundle):
