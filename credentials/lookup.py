@@ -5,11 +5,11 @@ import json
 from typing import NamedTuple
 from uuid import UUID
 
-from django.db import connections
+from django.db import DEFAULT_DB_ALIAS, connections
 
 from authority.api.problems import Problem, ProblemType
 from authority.database import parse_id
-from credentials.models import SignatureSpec, exchange_url
+from credentials.models import exchange_url
 from credentials.policies import SpecPolicy, read_policy
 
 # Written out because building it with the ORM costs an exchange more than running it does.
@@ -52,7 +52,7 @@ class LiveSpec(NamedTuple):
 def find_spec(id_text: str) -> LiveSpec:
     row = None
     if spec_id := parse_id(id_text):
-        with connections[SignatureSpec.objects.db].cursor() as cursor:
+        with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
             cursor.execute(_SELECT, [spec_id.hex])
             row = cursor.fetchone()
     if spec_id is None or row is None:

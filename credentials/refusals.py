@@ -21,7 +21,8 @@ _lock = threading.Lock()
 
 
 def record_refusal(request: HttpRequest, spec: LiveSpec, problem: Problem) -> None:
-    if problem.type is ProblemType.DATABASE_UNAVAILABLE:
+    # The first cannot be recorded, and the second is an ordinary step of DPoP.
+    if problem.type in (ProblemType.DATABASE_UNAVAILABLE, ProblemType.USE_DPOP_NONCE):
         return
     with _lock:
         event_ids = _entries.setdefault((spec.id, problem.type), [])

@@ -5,22 +5,25 @@ import json
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Protocol
 
-from django.db import connections
+from django.db import DEFAULT_DB_ALIAS, connections
 from django.http import HttpRequest
 from django.utils import timezone
 
 from authority.api.origin import client_address, request_id
 from authority.database import new_id
-from orgs.models import Event, EventType, Member
+from orgs.group_commit import GroupCommit
+from orgs.models import EventType, Member
 
 # Written out because building it with the ORM costs an exchange more than running it does.
 _INSERT = """
     INSERT INTO orgs_event (id, at, type, org_id, org_name, member_id, actor, via, address,
                             request_id, target, details, count, signature_sha256)
-    VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, 1, %s)
+    VALUES
 """
+_VALUES = "(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, 1, %s)"
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def record(
     """Add an entry about the thing at the path `target`, and return its id."""
     now = timezone.now()
     event_id = new_id(now)
-    connection = connections[Event.objects.db]
+    connection = connections[DEFAULT_DB_ALIAS]
     values = (
         event_id.hex,
         connection.ops.adapt_datetimefield_value(now),
@@ -83,9 +86,19 @@ def record(
         json.dumps(details or {}),
         signature_sha256,
     )
-    with connection.cursor() as cursor:
-        cursor.execute(_INSERT, values)
+    if connection.in_atomic_block:
+        _insert([values])
+    else:
+        _outside_transactions.write(values)
     return event_id
+
+
+def _insert(rows: list[tuple[str | None, ...]]) -> None:
+    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+        cursor.execute(_INSERT + ", ".join([_VALUES] * len(rows)), list(chain(*rows)))
+
+
+_outside_transactions = GroupCommit(_insert)
 
 
 def record_for_member(
