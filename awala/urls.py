@@ -1,3 +1,5 @@
-from django.urls import URLPattern
+from django.urls import path
 
-urlpatterns: list[URLPattern] = []
+from awala import views
+
+urlpatterns = [path("awala", views.receive)]

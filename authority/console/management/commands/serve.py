@@ -8,7 +8,7 @@ from django.core.management import BaseCommand, CommandError
 from django.db import connections
 
 from authority.config import DEFAULT_BIND, current_config
-from authority.console import server, startup
+from authority.console import background, server, startup
 
 log = structlog.get_logger()
 
@@ -44,4 +44,5 @@ class Command(BaseCommand):
         settings.AUTHORITY = dataclasses.replace(current_config(), bound_address=address)
         connections.close_all()  # A connection must not cross a fork.
         log.info("serving", address=address, public_url=current_config().public_url)
-        server.Server(listener, workers).run()
+        hooks = {} if no_worker else background.server_hooks()
+        server.Server(listener, workers, **hooks).run()

@@ -1,0 +1,65 @@
+"""Which code does which kind of job."""
+
+import time
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
+from authority.api.problems import Problem
+from authority.console.metrics import counts
+from authority.jobs.models import Job
+from authority.jobs.queue import JobFailed
+from authority.jobs.turns import Kind
+from authority.jobs.worker import Worker
+from awala import delivery, events
+from awala.operations import DELIVER_BUNDLE_JOB
+from orgs import custody, dns, upkeep
+
+PRUNE_JOB = "prune"
+
+# Long enough for the writers that waited for a batch to get their turn.
+_PRUNING_PAUSE_SECONDS = 0.1
+
+
+def new_worker() -> Worker:
+    kinds = [
+        # More than one peer may hold, so that an endpoint which hangs leaves room for the others.
+        Kind(DELIVER_BUNDLE_JOB, _explained(lambda job: delivery.deliver(job.payload)), threads=6),
+        Kind(events.PUBLISH_EVENT_JOB, lambda job: events.publish(job.payload), threads=2),
+        Kind(dns.REFRESH_ORG_JOB, _explained(lambda job: upkeep.refresh_org(job.key)), threads=2),
+        Kind(custody.DESTROY_KEY_JOB, lambda job: custody.destroy_key(job.payload)),
+        Kind(PRUNE_JOB, _prune, period=timedelta(minutes=10)),
+    ]
+    return Worker(kinds, on_failure=counts.count_job_failure)
+
+
+def server_hooks() -> dict[str, Callable[..., None]]:
+    """Gunicorn's hooks for a worker in each server process, which so restarts with it."""
+    started: list[Worker] = []  # Filled after the fork, so each process has its own.
+
+    def start(_: Any) -> None:
+        started.append(new_worker())
+        started[0].start()
+
+    def stop(_: Any, __: Any) -> None:
+        for worker in started:
+            worker.stop()
+
+    return {"post_worker_init": start, "worker_exit": stop}
+
+
+def _explained(run: Callable[[Job], None]) -> Callable[[Job], None]:
+    """What is safe to tell a caller of the API is safe to keep as a job's last error."""
+
+    def run_and_explain(job: Job) -> None:
+        try:
+            run(job)
+        except Problem as problem:
+            raise JobFailed(problem.detail) from None
+
+    return run_and_explain
+
+
+def _prune(_: Job) -> None:
+    while upkeep.prune_batch():
+        time.sleep(_PRUNING_PAUSE_SECONDS)

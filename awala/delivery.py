@@ -1,0 +1,90 @@
+"""Carrying out a bundle request. This asks DNS, the key store and the middleware."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any
+
+import structlog
+from cryptography.exceptions import InvalidSignature
+from django.utils import timezone
+
+from authority.config import current_config
+from authority.database import first_id
+from authority.jobs.queue import JobFailed
+from authority.services import services
+from authority.veraid import Certificate, MemberIdBundle
+from authority.veraid.certificates import verify_issuer
+from authority.veraid.names import BOT_NAME
+from awala.dialects import send_bundle
+from awala.models import BundleRequest
+from awala.posting import Destination
+from credentials.member_bundles import issue_member_bundle
+from orgs import audit
+from orgs.issuers import ready_issuer
+from orgs.models import IssuedCertificate, MemberKey, Org
+from orgs.operations.member_keys import public_key_not_found
+from orgs.operations.members import member_suspended
+
+# Certificates cannot be revoked, so retries share one. An older one would short-change the member.
+_CERTIFICATE_REUSE = timedelta(days=7)
+_ACTOR = audit.Actor(audit.SYSTEM.name, "awala")
+
+log = structlog.get_logger()
+
+
+def deliver(payload: Mapping[str, Any]) -> None:
+    requests = BundleRequest.objects.filter(pk=payload["request"])
+    request = requests.select_related("key__member__org").first()
+    if request is None:
+        return  # Delivered, replaced, or deleted with its key.
+    key = request.key
+    if request.start_at > timezone.now():
+        raise JobFailed("The start date has not come yet by this worker's clock.")
+    if key.member.suspended:
+        raise member_suspended()  # The request stays, since the member cannot send it again.
+    send_bundle(_middleware_of(key.member.org), request, lambda: _bundle_for(request))
+    requests.delete()
+    log.info("bundle delivered", key=key.path, dialect=request.dialect)
+
+
+def _middleware_of(org: Org) -> Destination:
+    if org.awala_endpoint:
+        return Destination("awalaEndpoint", org.awala_endpoint, services().tenant_http)
+    if url := current_config().awala_outgoing_url:
+        return Destination("CE_CHANNEL_AWALA_OUTGOING_MESSAGES", url, services().operator_http)
+    raise JobFailed("Set the org's awalaEndpoint, or CE_CHANNEL_AWALA_OUTGOING_MESSAGES.")
+
+
+def _bundle_for(request: BundleRequest) -> MemberIdBundle:
+    certificate = _earlier_certificate(request)
+    bundle = certificate and _with_current_chain(certificate, request.key)
+    return bundle or issue_member_bundle(_ACTOR, request.key)
+
+
+def _earlier_certificate(request: BundleRequest) -> Certificate | None:
+    """From the ledger, which also remembers the attempts that a crash cut short."""
+    since = max(request.start_at, request.created_at, timezone.now() - _CERTIFICATE_REUSE)
+    issued = IssuedCertificate.objects.filter(
+        member_id=request.key.member_id, member_key_id=request.key_id, id__gte=first_id(since)
+    )
+    der = issued.order_by("-id").values_list("der", flat=True).first()
+    return Certificate.from_der(bytes(der)) if der else None
+
+
+def _with_current_chain(certificate: Certificate, key: MemberKey) -> MemberIdBundle | None:
+    """None if the org's key or the member's name has changed since."""
+    org = key.member.org
+    issuer = ready_issuer(org.id, org.revision, key.service_oid, until=certificate.not_after)
+    try:
+        verify_issuer(certificate, issuer.certificate)
+    except InvalidSignature:
+        return None
+    # The middleware and DNS may have taken seconds, so look again.
+    current = MemberKey.objects.select_related("member").filter(pk=key.pk).first()
+    if current is None:
+        raise public_key_not_found()
+    if current.member.suspended:
+        raise member_suspended()
+    if certificate.common_name != (current.member.name or BOT_NAME):
+        return None
+    return MemberIdBundle(issuer.chain_messages, issuer.certificate, certificate)

@@ -1,0 +1,118 @@
+"""Carrying out members' messages. Each takes effect whole and once, or not at all."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from uuid import UUID
+
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import padding
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from authority.api.problems import Problem, ProblemType, field_problem
+from authority.veraid.keys import load_public_key
+from awala import events
+from awala.messages import KeyImport, ReturnAddress, UnverifiedRequest
+from awala.models import AcceptedMessage
+from awala.operations import schedule_bundle
+from orgs import audit
+from orgs.models import ImportToken, MemberKey, Org
+from orgs.operations.member_keys import import_token_digest, register_public_key
+
+_PSS_WITH_ANY_SALT = padding.PSS(padding.MGF1(hashes.SHA256()), padding.PSS.AUTO)
+
+
+def import_key(actor: audit.Actor, message: KeyImport, address: ReturnAddress) -> None:
+    """Spend the token, register the key, publish the event and schedule the first bundle."""
+    digest = _digest(b"import", message.token.bytes, message.public_key_der)
+    with _spending(message.token) as token:
+        if token:
+            AcceptedMessage.objects.create(digest=digest)
+            key = register_public_key(
+                actor, token.member, message.public_key_der, token.service_oid
+            )
+            events.queue_key_import(key, address)
+            schedule_bundle(actor, key, timezone.now(), address)
+    if not token and not _was_accepted(digest):
+        advice = "It is unknown, spent or expired. Ask for a new one."
+        raise field_problem("publicKeyImportToken", advice, ProblemType.IMPORT_TOKEN_INVALID)
+
+
+@contextmanager
+def _spending(secret: UUID) -> Iterator[ImportToken | None]:
+    """A transaction that has deleted the token, or None if there is none left to delete."""
+    tokens = ImportToken.objects.filter(
+        token_sha256=import_token_digest(secret), expires_at__gt=timezone.now()
+    )
+    token = tokens.select_related("member").first()
+    if token is None:
+        yield None
+        return
+    with transaction.atomic():
+        _lock_orgs({token.member.org_id})
+        deleted, _ = tokens.delete()
+        yield token if deleted else None
+
+
+def request_bundle(actor: audit.Actor, message: UnverifiedRequest, address: ReturnAddress) -> None:
+    """Schedule a bundle for each registration of the key that signed the request."""
+    # Without the peer: no signature covers it, so whoever saw a request could claim its bundle.
+    digest = _digest(b"request", message.signature, message.signed_bytes)
+    if _was_accepted(digest):
+        return
+    keys = _keys_named(message.key_id_or_sha256)
+    _verify(message, keys.first())
+    with transaction.atomic():
+        org_ids = set(keys.values_list("member__org_id", flat=True))
+        _lock_orgs(org_ids)
+        current = list(keys.filter(member__org_id__in=org_ids).select_related("member__org"))
+        if not current:
+            raise _unknown_key()
+        _, is_new = AcceptedMessage.objects.get_or_create(digest=digest)
+        for key in current if is_new else ():
+            schedule_bundle(actor, key, message.start_at, address)
+
+
+def _keys_named(id_or_sha256: UUID | str) -> QuerySet[MemberKey]:
+    if isinstance(id_or_sha256, UUID):
+        return MemberKey.objects.filter(pk=id_or_sha256)
+    return MemberKey.objects.filter(public_key_sha256=id_or_sha256)
+
+
+def _verify(message: UnverifiedRequest, key: MemberKey | None) -> None:
+    if key is None:
+        raise _unknown_key()
+    public_key = load_public_key(bytes(key.public_key_der))
+    # With its leading zeros dropped, a signature would pass for a new one (RFC 8017, 8.1.2).
+    if len(message.signature) * 8 == public_key.key_size:
+        with suppress(InvalidSignature):
+            public_key.verify(
+                message.signature, message.signed_bytes, _PSS_WITH_ANY_SALT, hashes.SHA256()
+            )
+            return
+    advice = (
+        "Sign publicKeyId, memberBundleStartDate and any awalaPda, joined as sent, "
+        "with the registered key and RSA-PSS over SHA-256."
+    )
+    raise field_problem("signature", advice, ProblemType.BUNDLE_REQUEST_INVALID_SIGNATURE)
+
+
+def _lock_orgs(ids: set[UUID]) -> None:
+    """As `locked_org`, but an org may be gone. Always in one order, so that none deadlock."""
+    list(Org.objects.select_for_update().filter(pk__in=ids).order_by("pk").values_list("pk"))
+
+
+def _unknown_key() -> Problem:
+    advice = "No registered key has this id or SHA-256. Import the key first."
+    return field_problem("publicKeyId", advice, ProblemType.BUNDLE_REQUEST_UNKNOWN_KEY)
+
+
+def _was_accepted(digest: str) -> bool:
+    return AcceptedMessage.objects.filter(digest=digest).exists()
+
+
+def _digest(*parts: bytes) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()

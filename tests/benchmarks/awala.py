@@ -1,0 +1,127 @@
+"""Draining due Awala requests with the real `worker`, and finding due work in a long queue.
+
+Each request has its own key, in one org. The stand-in middleware shares the machine's cores.
+"""
+
+import argparse
+import contextlib
+import os
+import re
+import statistics
+import tempfile
+import time
+from datetime import timedelta
+from pathlib import Path
+
+import django
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tests.settings")
+django.setup()
+
+from django.conf import settings  # noqa: E402
+from django.db import connections  # noqa: E402
+from django.utils import timezone  # noqa: E402
+
+from authority.config.storage import postgresql_settings  # noqa: E402
+from authority.console import startup  # noqa: E402
+from authority.jobs import leases  # noqa: E402
+from authority.jobs.lanes import lane_of  # noqa: E402
+from authority.jobs.models import Job  # noqa: E402
+from authority.jobs.turns import Kind, Turns  # noqa: E402
+from authority.sandbox.dns import DnsRoot  # noqa: E402
+from authority.sandbox.provider import Provider  # noqa: E402
+from authority.veraid import TEST_SERVICE_OID  # noqa: E402
+from tests.support.awala import Middleware, Sender  # noqa: E402
+from tests.support.cast import private_key, public_key_base64  # noqa: E402
+from tests.support.installation import Installation, postgres_environment  # noqa: E402
+from tests.support.postgres import Postgres  # noqa: E402
+from tests.support.programs import wait_until  # noqa: E402
+
+QUEUE_LENGTHS = (100, 100_000)
+
+
+def drain(stack, database, requests, workers):
+    """Deliveries a second, and a worker's MiB after a fifth of them and after all."""
+    folder = stack.enter_context(tempfile.TemporaryDirectory())
+    dns, provider, middleware = (stack.enter_context(p()) for p in (DnsRoot, Provider, Middleware))
+    installation = Installation(folder, dns, provider, **database, **middleware.environment)
+    replica = stack.enter_context(installation).serve("--no-worker")
+    member = replica.add_member(replica.add_org())
+    key = {"publicKey": public_key_base64(private_key()), "serviceOid": TEST_SERVICE_OID}
+    for number in range(requests):
+        key_id = replica.root.create(member["publicKeys"], key)["id"]
+        Sender(replica.nobody, f"0peer{number}").request_bundle(key_id)
+    replica.stop()
+
+    times = []
+    middleware.on_parcel = lambda _: times.append(time.perf_counter())
+    processes = [installation.start("worker") for _ in range(workers)]
+    memory = []
+    for count in (requests // 5, requests):
+        wait_until(lambda count=count: len(middleware.parcels) >= count, "deliveries", 600)
+        memory.append(resident_mebibytes(processes[0].pid))
+    assert len(set(middleware.peers)) == len(middleware.peers) == requests
+    return (requests - 1) / (times[-1] - times[0]), *memory
+
+
+def resident_mebibytes(pid):
+    return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
+
+
+def search_milliseconds(length, are_due):
+    """One look at the queue that finds one job, behind `length` that wait or fill a busy lane."""
+    Job.objects.all().delete()
+    now = timezone.now()
+    busy, free = sorted(lane_of(peer, "org") for peer in ("one", "another"))
+    run_at = now if are_due else now + timedelta(days=1)
+    Job.objects.bulk_create(
+        Job(kind="job", key=str(number), lane=busy, run_at=run_at, is_ready=are_due)
+        for number in range(length)
+    )
+    wanted = Job.objects.create(kind="job", key="wanted", lane=free, run_at=now, is_ready=True)
+    samples = []
+    for _ in range(200):
+        turns = Turns(Kind("job", print, threads=6))
+        turns.running = (Job(lane=busy),) * turns.kind.threads_per_lane
+        started = time.perf_counter()
+        leases.mark_ready(now)
+        job = leases.any_ready() and turns.take(now)
+        samples.append(time.perf_counter() - started)
+        assert job == wanted
+        leases.release(job)
+    return statistics.median(samples) * 1000
+
+
+def report_searches(name):
+    startup.migrate()
+    for state, are_due in (("not yet due", False), ("due, at an endpoint that hangs", True)):
+        short, long = (search_milliseconds(length, are_due) for length in QUEUE_LENGTHS)
+        print(f"| {name} | {state} | {short:.2f} | {long:.2f} | {long / short:.2f} |")
+    connections.close_all()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--requests", type=int, default=1000)
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
+    options = parser.parse_args()
+    with Postgres(durable=True) as postgres:
+        print("| Database | Workers | Deliveries a second | MiB after a fifth | MiB at the end |")
+        print("|---|---|---|---|---|")
+        for name in ("SQLite", "PostgreSQL"):
+            for workers in options.workers:
+                database = {} if name == "SQLite" else postgres_environment(postgres.new_database())
+                with contextlib.ExitStack() as stack:
+                    rate, early, late = drain(stack, database, options.requests, workers)
+                print(f"| {name} | {workers} | {rate:.0f} | {early:.0f} | {late:.0f} |")
+
+        print("\n| Database | The other jobs are | ms with 100 | ms with 100,000 | Ratio |")
+        print("|---|---|---|---|---|")
+        report_searches("SQLite")
+        settings.DATABASES["default"].update(postgresql_settings(postgres.new_database()))
+        del connections["default"]
+        report_searches("PostgreSQL")
+
+
+if __name__ == "__main__":
+    main()
