@@ -10,6 +10,7 @@ from django.db import OperationalError
 
 from authority import __version__
 from authority.config.environment import BadSetting
+from authority.console.metrics.folder import sharing_counts
 from authority.keystores import KeyStoreError
 
 
@@ -38,6 +39,9 @@ def _run(argv: list[str]) -> None:
         # Reading the settings fills the data folder, and asking for help should leave nothing.
         with tempfile.TemporaryDirectory() as scratch:
             os.environ["AUTHORITY_DATA_DIR"] = scratch
+            _execute(argv)
+    elif command == "serve" and settings.AUTHORITY.metrics_token:
+        with sharing_counts():
             _execute(argv)
     else:
         _execute(argv)

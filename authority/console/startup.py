@@ -6,11 +6,14 @@ from contextlib import contextmanager
 
 from django.core.management import call_command
 from django.db import connection
+from django.db.backends.base.base import BaseDatabaseWrapper
+from django.db.migrations.loader import MigrationLoader
 
 from authority.config import current_config
 from authority.config.environment import BadSetting
 from authority.keystores import KeyStoreMisconfigured, WrongMasterKey
 from authority.services import services
+from credentials.bridge.keys import ensure_key
 from orgs.custody import check_master_keys
 
 _ADVISORY_LOCK_ID = int.from_bytes(b"veraid")
@@ -23,6 +26,12 @@ def prepare() -> None:
     except KeyStoreMisconfigured as error:
         raise BadSetting("KMS_ADAPTER", error) from None
     migrate()
+    require_master_keys()
+    with _one_at_a_time():
+        ensure_key()
+
+
+def require_master_keys() -> None:
     try:
         check_master_keys()
     except WrongMasterKey as error:
@@ -35,6 +44,17 @@ def migrate() -> None:
             with connection.cursor() as cursor:
                 cursor.execute("PRAGMA journal_mode=WAL")
         call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+
+
+def has_pending_migrations(database: BaseDatabaseWrapper) -> bool:
+    loader = MigrationLoader(database)
+    return bool(loader.graph.nodes.keys() - loader.applied_migrations.keys())
+
+
+def has_unknown_migrations(database: BaseDatabaseWrapper) -> bool:
+    """Whether a later version has used the database."""
+    loader = MigrationLoader(database)
+    return bool(loader.applied_migrations.keys() - loader.disk_migrations.keys())
 
 
 @contextmanager

@@ -1,22 +1,24 @@
-"""Counting exchanges as they are answered."""
+"""Counting requests as they are answered."""
+
+import time
 
 from django.http import HttpRequest, HttpResponseBase
-from prometheus_client import Counter
 
-from authority.api.errors import ProblemResponse
 from authority.api.middleware import Handler
-
-_EXCHANGES = Counter("veraid_exchanges", "Exchanges by outcome", ["outcome"])
+from authority.api.problems import Problem, ProblemType
+from authority.console.metrics import counts
 
 
 def measure(get_response: Handler) -> Handler:
     def middleware(request: HttpRequest) -> HttpResponseBase:
+        started = time.perf_counter()
         response = get_response(request)
+        problem: Problem | None = getattr(response, "problem", None)
         if request.resolver_match and request.resolver_match.url_name == "exchange":
-            outcome = (
-                response.problem.type.slug if isinstance(response, ProblemResponse) else "issued"
-            )
-            _EXCHANGES.labels(outcome).inc()
+            outcome = problem.type.slug if problem else counts.ISSUED
+            counts.count_exchange(outcome, time.perf_counter() - started)
+        if problem and problem.type is ProblemType.KEY_STORE_UNAVAILABLE:
+            counts.count_key_store_error()
         return response
 
     return middleware

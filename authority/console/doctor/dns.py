@@ -1,0 +1,35 @@
+"""A fresh look at each org's TXT record."""
+
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+
+from django.core.exceptions import ObjectDoesNotExist
+
+from authority.api.problems import Problem
+from authority.console.doctor.findings import Finding, concurrently, ok, problem, warning
+from orgs.dns import check_dns
+from orgs.models import Org
+
+# Signers renew days ahead, so a signature this near its end is one that is not being renewed.
+_LITTLE_TIME = timedelta(hours=6)
+
+
+def check_orgs(orgs: Sequence[Org]) -> Iterator[Finding]:
+    return concurrently(_check_org, orgs)
+
+
+def _check_org(org: Org) -> Finding:
+    try:
+        check, record = check_dns(org), org.active_key.zone_file_line
+    except (Problem, ObjectDoesNotExist):
+        return warning(org.name, "It was deleted during the check.")
+    if check.problem.startswith("resolver-"):
+        fix = "Check AUTHORITY_DNS_RESOLVERS, and that this host can reach them."
+        return problem(org.name, f"{check.detail} ({check.problem})", fix)
+    if check.problem or check.chain_expires_at is None:
+        text = f"{check.detail} ({check.problem})"
+        return problem(org.name, text, "Its signed zone needs this record:", record)
+    text = f"DNS proves its key until {check.chain_expires_at:%Y-%m-%d %H:%M} UTC."
+    if check.chain_expires_at - check.checked_at < _LITTLE_TIME:
+        return warning(org.name, text, "That is soon: check that its zones are being re-signed.")
+    return ok(org.name, text)
