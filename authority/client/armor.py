@@ -26,9 +26,13 @@ def unarmor(data: str | bytes) -> list[bytes]:
     return values
 
 
+def visible_text(data: str | bytes) -> str:
+    return _INVISIBLE.sub("", lossy_text(data))
+
+
 def bare_text(data: str | bytes) -> str:
     """The text without the quotes or the header name with which it may have been copied."""
-    text = _INVISIBLE.sub("", lossy_text(data)).strip().strip("\"'").strip()
+    text = visible_text(data).strip().strip("\"'").strip()
     prefix = _HEADER_PREFIX.match(text)
     return text[prefix.end() :] if prefix else text
 

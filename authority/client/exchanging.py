@@ -2,9 +2,9 @@
 
 import itertools
 import logging
-import time
 from collections.abc import Callable
 from contextlib import closing
+from time import sleep
 
 from authority.client.errors import RequestFailed
 from authority.client.http import Connection
@@ -42,7 +42,7 @@ def exchange(
                     raise
                 logger.info("%s Trying again in %.0f s.", error, delay)
             max_wait_seconds -= delay
-            time.sleep(delay)
+            sleep(delay)
 
 
 def _attempt(connection: Connection, url: str, token: str) -> bytes:

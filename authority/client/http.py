@@ -13,7 +13,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any
-from urllib.parse import SplitResult, urlsplit
+from urllib.parse import SplitResult, urlencode, urlsplit
 
 import requests
 
@@ -40,7 +40,7 @@ class Connection:
                 f"Plain HTTP would show the credential to anyone on the way to {parts.netloc}. "
                 "Use https://, or allow it with --allow-http (allow_http=True)."
             )
-        self.origin = f"{parts.scheme}://{parts.netloc}"
+        self.origin = _origin(url)
         self._session = _Session()
         self._session.trust_env = use_proxy and not is_loopback  # A proxy is not on loopback.
         self._session.headers["User-Agent"] = f"veraid/{__version__}"
@@ -49,8 +49,7 @@ class Connection:
         self, method: str, url: str, headers: Mapping[str, str], body: object = None
     ) -> bytes:
         """The body of a successful answer. Anything else raises `RequestFailed`."""
-        parts = _parse(url)
-        if f"{parts.scheme}://{parts.netloc}" != self.origin:
+        if _origin(url) != self.origin:
             raise RequestFailed(f"Refusing to send the credential of {self.origin} elsewhere.")
         try:
             with self._session.request(
@@ -106,6 +105,11 @@ class _Session(requests.Session):
         """None, ever. With `allow_redirects=False`, `requests` would still read the whole body."""
 
 
+def encode_query(**fields: object) -> str:
+    """An argument that is not UTF-8 goes as the bytes that were typed."""
+    return urlencode(fields, errors="surrogateescape")
+
+
 def parse_json(content: bytes) -> Any:
     """The value, or None if it is not JSON."""
     try:
@@ -121,6 +125,14 @@ def _parse(url: str) -> SplitResult:
             return parts
     # Not quoted, since it may hold a password or be a token given in the wrong place.
     raise InvalidValue("The URL must look like https://HOST[:PORT][/PATH], with no user name.")
+
+
+def _origin(url: str) -> str | None:
+    try:
+        parts = _parse(url)
+    except InvalidValue:
+        return None
+    return f"{parts.scheme}://{parts.netloc.lower()}"
 
 
 def _is_loopback(host: str) -> bool:

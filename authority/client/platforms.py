@@ -2,10 +2,9 @@
 
 import os
 from contextlib import closing
-from urllib.parse import urlencode
 
 from authority.client.errors import RequestFailed
-from authority.client.http import Connection, parse_json
+from authority.client.http import Connection, encode_query, parse_json
 from authority.client.reading import read_token
 from authority.veraid import InvalidValue
 
@@ -23,7 +22,7 @@ def github_token(audience: str) -> str:
         raise InvalidValue(
             "GitHub Actions offers this job no token: give it `permissions: id-token: write`."
         )
-    url += ("&" if "?" in url else "?") + urlencode({"audience": audience})
+    url += ("&" if "?" in url else "?") + encode_query(audience=audience)
     with closing(Connection(url)) as connection:
         answer = parse_json(connection.request("GET", url, {"Authorization": f"Bearer {secret}"}))
     return _checked("GitHub", str(answer.get("value", "")) if isinstance(answer, dict) else "")
@@ -32,7 +31,7 @@ def github_token(audience: str) -> str:
 def google_token(audience: str) -> str:
     """The token of this Google Cloud workload's service account, from the metadata server."""
     host = os.environ.get("GCE_METADATA_HOST", "").strip() or _GOOGLE_HOST
-    query = urlencode({"audience": audience, "format": "full"})  # Or GCE leaves out `email`.
+    query = encode_query(audience=audience, format="full")  # Or GCE leaves out `email`.
     url = f"http://{host}{_GOOGLE_PATH}?{query}"
     # It speaks only HTTP, and answers for whoever connects: through a proxy, that is the proxy.
     with closing(Connection(url, allow_http=True, use_proxy=False)) as connection:

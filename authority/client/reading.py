@@ -6,7 +6,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from authority.client.armor import bare_text, unarmor
+from authority.client.armor import bare_text, unarmor, visible_text
 from authority.client.kinds import JWT, guess_kind, is_bundle
 from authority.dnssec import IANA, TrustAnchors, parse_trust_anchors
 from authority.veraid import InvalidValue, MalformedBundle, parse_public_key
@@ -85,9 +85,9 @@ def read_trust_anchors(data: str | bytes | None) -> TrustAnchors:
     if data is None:
         return IANA
     try:
-        return parse_trust_anchors(data)
+        return parse_trust_anchors(visible_text(data))
     except ValueError as error:
         kind = guess_kind(data)
         if kind in ("a list of trust anchors", "text of another kind"):
-            raise InvalidValue(f"{error}.") from None
+            raise InvalidValue(str(error)) from None
         raise InvalidValue(f"This is not a list of DS records: it seems to be {kind}.") from None

@@ -51,6 +51,11 @@ class _Veraid(click.Group):
         except VeraidError as error:
             note(f"Error: {error}")
             ctx.exit(MISUSED if isinstance(error, InvalidValue) else FAILED)
+        except BrokenPipeError:
+            raise  # Click ends quietly, as a command in a pipeline should.
+        except OSError as error:
+            note(f"Error: {error.strerror}.")
+            ctx.exit(FAILED)
 
 
 @click.group("veraid", cls=_Veraid, context_settings={"help_option_names": ["-h", "--help"]})

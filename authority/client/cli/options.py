@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
 import click
@@ -41,6 +41,23 @@ def instant(text: str) -> datetime:
         raise ValueError("Give an RFC 3339 time, such as 2030-01-31T12:00:00Z.") from None
 
 
+def time_ago(text: str) -> str:
+    return _instant_or_offset(text, direction=-1).isoformat()
+
+
+def time_ahead(text: str) -> str:
+    return _instant_or_offset(text, direction=1).isoformat()
+
+
+def _instant_or_offset(text: str, direction: int) -> datetime:
+    if not text.strip().lower().endswith(("s", "m", "h", "d")):
+        return instant(text)
+    try:
+        return datetime.now(UTC) + direction * timedelta(seconds=duration(text))
+    except OverflowError:
+        raise ValueError("That is too far from now.") from None
+
+
 def pair(text: str) -> tuple[str, str]:
     name, separator, value = text.partition("=")
     if not separator or not name.strip():
@@ -65,12 +82,14 @@ def service_option(*, required: bool = True) -> Decorator:
     )
 
 
-def service_or_kliento(service_oid: str | None, audience: str | None) -> str:
+def service_or_kliento(
+    service_oid: str | None, audience: str | None, flag: str = "--audience"
+) -> str:
     """An audience implies the Kliento service."""
     if audience is None and service_oid is None:
-        raise InvalidValue("Name the service with --service OID, or give a Kliento --audience.")
+        raise InvalidValue(f"Name the service with --service OID, or for Kliento give {flag}.")
     if audience is not None and service_oid not in (None, KLIENTO_SERVICE_OID):
-        raise InvalidValue("--audience is for the Kliento service alone: leave out --service.")
+        raise InvalidValue(f"{flag} is for the Kliento service alone: leave out --service.")
     return service_oid or KLIENTO_SERVICE_OID
 
 

@@ -62,6 +62,8 @@ def _require_replaceable(path: Path, inputs: Iterable[str | None]) -> None:
 @contextmanager
 def _replacing(path: Path, mode: int) -> Iterator[BinaryIO]:
     draft = path.with_name(f".veraid-{secrets.token_hex(8)}")
+    if path.exists():
+        mode &= path.stat().st_mode  # Someone may have made it private.
     try:
         with _creating(draft, mode) as file:
             yield file

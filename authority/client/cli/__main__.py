@@ -1,3 +1,0 @@
-from authority.client.cli import main
-
-main()

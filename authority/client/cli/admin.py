@@ -1,0 +1,120 @@
+"""What the commands that call the management API have in common."""
+
+import functools
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from authority.client.armor import bare_text
+from authority.client.cli import options
+from authority.client.cli.terminal import note, printable, show_fields, show_json, show_table
+from authority.client.kinds import guess_kind
+from authority.client.management import Management, Record
+from authority.veraid import InvalidValue, VeraidError
+
+# From a label to a field's name, with dots for nesting, or to a function of the record.
+Columns = Mapping[str, str | Callable[[Record], object]]
+
+MEMBER_HELP = "MEMBER is alice@example.com, example.com/ID, the member's path, or `me`."
+
+_CREDENTIAL_HEADERS = {
+    "VERAID_ADMIN_TOKEN": ("Authorization", "Bearer "),
+    "VERAID_API_KEY": ("X-API-Key", ""),
+}
+
+id_argument = click.argument("item_id", metavar="ID", required=False)
+yes_option = click.option("-y", "--yes", is_flag=True, help="Do not ask first.")
+limit_option = click.option(
+    "--limit", type=click.IntRange(1, 10**9), metavar="N", help="Stop after N; by default, all."
+)
+_url_option = click.option(
+    "--url", envvar="VERAID_URL", show_envvar=True, metavar="URL", help="The server."
+)
+
+
+def server_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    return _url_option(options.allow_http_option(command))
+
+
+def server_url(url: str | None) -> str:
+    if not url or not url.strip():
+        raise InvalidValue("Name the server: set VERAID_URL, or give --url.")
+    return url.strip().rstrip("/")
+
+
+def credential(fallback: Callable[[], str | None] = lambda: None) -> dict[str, str]:
+    """The header to send. It never comes from an argument, which any user can see in `ps`."""
+    names = [name for name in _CREDENTIAL_HEADERS if os.environ.get(name, "").strip()]
+    if not names and (token := fallback()):
+        return {"Authorization": f"Bearer {token}"}
+    if len(names) != 1:
+        raise InvalidValue("Set either VERAID_ADMIN_TOKEN or VERAID_API_KEY, and not both.")
+    secret = bare_text(os.environ[names[0]])
+    if not re.fullmatch(r"[\w.~+/=-]+", secret, re.ASCII):
+        raise InvalidValue(f"{names[0]} is not a credential: it seems to be {guess_kind(secret)}.")
+    header, prefix = _CREDENTIAL_HEADERS[names[0]]
+    return {header: prefix + secret}
+
+
+@dataclass(frozen=True)
+class Printer:
+    """Prints the server's records for people, or as they came for programs."""
+
+    as_json: bool
+
+    def one(self, record: Record, columns: Columns) -> None:
+        if self.as_json:
+            show_json(record)
+        else:
+            show_fields(dict(zip(columns, _row(record, columns), strict=True)))
+
+    def many(self, records: Iterable[Record], columns: Columns) -> None:
+        if self.as_json:
+            show_json(list(records))
+        else:
+            show_table(columns, [_row(record, columns) for record in records])
+
+
+def managing(action: Callable[..., None]) -> Callable[..., None]:
+    """Add the shared options, and call `action` with the API and a printer before its own."""
+
+    @functools.wraps(action)
+    def run(url: str | None, allow_http: bool, as_json: bool, **arguments: object) -> None:
+        api = Management(server_url(url), credential(), allow_http=allow_http)
+        action(api, Printer(as_json), **arguments)
+
+    return options.json_option(server_options(run))
+
+
+def delete(api: Management, path: str, what: str, *, yes: bool) -> None:
+    try:
+        is_confirmed = yes or click.confirm(printable(f"Delete {what}?"), err=True)
+    except click.Abort:
+        note("")
+        is_confirmed = False
+    if not is_confirmed:
+        raise VeraidError("Nothing was deleted. To delete without being asked, give --yes.")
+    api.send("DELETE", path)
+    note(f"Deleted {what}.")
+
+
+def update(api: Management, path: str, what: str, changes: Record) -> None:
+    """An empty value clears its field."""
+    if not changes:
+        raise InvalidValue("Say what to change: --help lists the options.")
+    api.send("PATCH", path, {name: None if new == "" else new for name, new in changes.items()})
+    note(f"Updated {what}.")
+
+
+def _row(record: Record, columns: Columns) -> list[object]:
+    return [each(record) if callable(each) else field(record, each) for each in columns.values()]
+
+
+def field(record: object, path: str) -> object:
+    for name in path.split("."):
+        record = record.get(name) if isinstance(record, dict) else None
+    return record

@@ -1,0 +1,67 @@
+"""`veraid member api-key`"""
+
+import click
+
+from authority.client.cli import admin, options
+from authority.client.cli.admin import MEMBER_HELP, Printer, managing
+from authority.client.cli.terminal import note
+from authority.client.management import Management, given
+from authority.client.references import member_item_path, member_path
+
+_COLLECTION = "api-keys"
+_COLUMNS = {
+    "ID": "id",
+    "Name": "name",
+    "Created": "createdAt",
+    "Expires": "expiresAt",
+    "Last used": "lastUsedAt",
+}
+_FIELDS = {**_COLUMNS, "Path": "self"}
+
+
+@click.group("api-key", epilog=MEMBER_HELP)
+def command() -> None:
+    """Manage the API keys with which programs act as a member."""
+
+
+@command.command("list")
+@click.argument("member")
+@managing
+def list_keys(api: Management, out: Printer, member: str) -> None:
+    """List a member's API keys."""
+    out.many(api.list(f"{member_path(api, member)}/{_COLLECTION}"), _COLUMNS)
+
+
+@command.command()
+@click.argument("member")
+@click.option("--name", required=True, help="What it is for.")
+@click.option(
+    "--expires", type=options.time_ahead, metavar="TIME", help="A time, or how soon, as in 90d."
+)
+@managing
+def create(api: Management, out: Printer, member: str, name: str, expires: str | None) -> None:
+    """Create an API key, and show it this once."""
+    body = given(name=name, expiresAt=expires)
+    key = api.create(f"{member_path(api, member)}/{_COLLECTION}", body)
+    out.one(key, {"Key": "key", **_FIELDS})
+    note("Store the key now: it cannot be shown again.")
+
+
+@command.command()
+@click.argument("member")
+@admin.id_argument
+@managing
+def show(api: Management, out: Printer, member: str, item_id: str | None) -> None:
+    """Show an API key, without its secret."""
+    out.one(api.read(member_item_path(api, _COLLECTION, member, item_id)), _FIELDS)
+
+
+@command.command()
+@click.argument("member")
+@admin.id_argument
+@admin.yes_option
+@managing
+def delete(api: Management, _: Printer, member: str, item_id: str | None, yes: bool) -> None:
+    """Revoke an API key."""
+    path = member_item_path(api, _COLLECTION, member, item_id)
+    admin.delete(api, path, f"the API key {path}", yes=yes)

@@ -1,0 +1,160 @@
+"""`veraid org`"""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from authority.client.cli import FAILED, admin, options, org_key
+from authority.client.cli.admin import Printer, managing
+from authority.client.cli.terminal import note
+from authority.client.management import Management, given
+from authority.client.references import org_path
+
+_COLUMNS = {"Name": "name", "TXT value": "txtRecordRdata", "Created": "createdAt"}
+_FIELDS = {
+    **_COLUMNS,
+    "TTL override": "ttlOverrideSeconds",
+    "Awala endpoint": "awalaEndpoint",
+    "OIDC bridge": "oidcBridge",
+    "Path": "self",
+}
+_DNS_FIELDS = {
+    "OK": "ok",
+    "Problem": "problem",
+    "Detail": "detail",
+    "Record": "record.zoneFileLine",
+    "Zones": "zones",
+    "Chain expires": "expiresAt",
+}
+_EVENT_COLUMNS = {name: name for name in ("at", "type", "actor", "count", "target", "details")}
+
+
+@click.group("org")
+def command() -> None:
+    """Manage orgs, their DNS, signing keys and audit log. ORG is the org's domain."""
+
+
+command.add_command(org_key.command)
+
+
+def _settings(action: Callable[..., Any]) -> Callable[..., Any]:
+    ttl_override = click.option(
+        "--ttl-override",
+        type=options.duration,
+        metavar="DURATION",
+        help="How old a DNSSEC proof verifiers may accept. Part of the TXT record.",
+    )
+    awala = click.option("--awala-endpoint", metavar="URL", help="Where bundles go; '' for none.")
+    bridge = click.option(
+        "--oidc-bridge/--no-oidc-bridge", default=None, help="Whether members may get JWTs."
+    )
+    return ttl_override(awala(bridge(action)))
+
+
+@command.command("list")
+@managing
+def list_orgs(api: Management, out: Printer) -> None:
+    """List the orgs that you administer."""
+    out.many(api.list("/orgs"), _COLUMNS)
+
+
+@command.command()
+@click.argument("org")
+@options.key_size_option
+@_settings
+@managing
+def create(
+    api: Management,
+    out: Printer,
+    org: str,
+    key_size: int | None,
+    ttl_override: int | None,
+    awala_endpoint: str | None,
+    oidc_bridge: bool | None,
+) -> None:
+    """Create an org and its key. For super admins."""
+    body = given(
+        name=org,
+        keySize=key_size,
+        ttlOverrideSeconds=ttl_override,
+        awalaEndpoint=awala_endpoint or None,
+        oidcBridge=oidc_bridge,
+    )
+    created = api.create("/orgs", body)
+    out.one(created, _FIELDS)
+    name, value = created.get("name"), created.get("txtRecordRdata")
+    note(f'Publish _veraid.{name}. IN TXT "{value}" and check it with `veraid org dns {name}`.')
+
+
+@command.command()
+@click.argument("org")
+@managing
+def show(api: Management, out: Printer, org: str) -> None:
+    """Show an org."""
+    out.one(api.read(org_path(org)), _FIELDS)
+
+
+@command.command()
+@click.argument("org")
+@_settings
+@managing
+def update(
+    api: Management,
+    _: Printer,
+    org: str,
+    ttl_override: int | None,
+    awala_endpoint: str | None,
+    oidc_bridge: bool | None,
+) -> None:
+    """Change an org's settings."""
+    changes = given(
+        ttlOverrideSeconds=ttl_override, awalaEndpoint=awala_endpoint, oidcBridge=oidc_bridge
+    )
+    admin.update(api, org_path(org), org, changes)
+    if ttl_override is not None:
+        note(f"It takes effect once you publish the record that `veraid org dns {org}` shows.")
+
+
+@command.command()
+@click.argument("org")
+@click.option("--cascade", is_flag=True, help="Delete its members too.")
+@admin.yes_option
+@managing
+def delete(api: Management, _: Printer, org: str, cascade: bool, yes: bool) -> None:
+    """Delete an org and destroy its keys."""
+    query, members = ("?cascade=true", ", all its members") if cascade else ("", "")
+    admin.delete(api, org_path(org) + query, f"{org}{members} and its keys", yes=yes)
+
+
+@command.command()
+@click.argument("org")
+@managing
+def dns(api: Management, out: Printer, org: str) -> None:
+    """Check an org's DNS now, and show the record to publish. Exits with 1 if it is not right."""
+    check = api.read(f"{org_path(org)}/dns")
+    out.one(check, _DNS_FIELDS)
+    if check.get("ok") is not True:
+        raise SystemExit(FAILED)
+
+
+@command.command()
+@click.argument("org")
+@click.option("--type", "event_type", metavar="TYPE", help="Such as exchange-refused.")
+@click.option(
+    "--since", type=options.time_ago, metavar="TIME", help="A time, or how long ago, as in 2h."
+)
+@admin.limit_option
+@managing
+def events(
+    api: Management,
+    out: Printer,
+    org: str,
+    event_type: str | None,
+    since: str | None,
+    limit: int | None,
+) -> None:
+    """Read an org's audit log, newest first."""
+    found = api.list(f"{org_path(org)}/events", page_size=limit, type=event_type, since=since)
+    out.many(itertools.islice(found, limit), _EVENT_COLUMNS)

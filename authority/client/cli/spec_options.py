@@ -1,0 +1,157 @@
+"""The options of `veraid spec create`, and the JSON that they stand for."""
+
+import base64
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from authority.client.cli import options
+from authority.client.cli.inputs import read_file
+from authority.client.http import parse_json
+from authority.client.kinds import guess_kind
+from authority.client.management import Record, given
+from authority.veraid import InvalidValue, kliento_plaintext
+
+Pairs = tuple[tuple[str, str], ...]
+
+_SET_BY_SERVER = ("id", "self", "exchangeUrl", "createdAt")
+_PRIVATE_JWK_MEMBERS = {"d", "k"}  # RFC 7518, 6
+
+
+def _pairs_option(flag: str, name: str, description: str) -> options.Decorator:
+    return click.option(
+        flag, name, type=options.pair, multiple=True, metavar="NAME=VALUE", help=description
+    )
+
+
+def _duration_option(flag: str, description: str) -> options.Decorator:
+    return click.option(flag, type=options.duration, metavar="DURATION", help=description)
+
+
+_OPTIONS = (
+    click.option("--issuer", metavar="URL", help="The tokens' issuer, exactly."),
+    click.option(
+        "--subject",
+        type=options.pair,
+        metavar="NAME=VALUE",
+        help="The claim that names the workload.",
+    ),
+    _pairs_option(
+        "--claim", "claims", "Require this too. A repeated NAME may have any of its values."
+    ),
+    _pairs_option("--claim-glob", "globs", "Require this too, with * as a wildcard."),
+    click.option("--audience", help="The tokens' audience, in place of the exchange URL."),
+    click.option("--jwks-uri", metavar="URL", help="The issuer's keys, in place of discovery."),
+    click.option("--jwks", "jwks_file", metavar="FILE", help="The issuer's keys, inline."),
+    click.option("--single-use", is_flag=True, help="Accept each token once."),
+    _duration_option("--max-token-age", "Refuse tokens that were issued longer ago."),
+    click.option("--require-dpop", is_flag=True, help="Accept only DPoP-bound tokens."),
+    options.service_option(required=False),
+    click.option("--plaintext", "plaintext_file", metavar="FILE", help="What to sign."),
+    click.option("--text", help="What to sign, given here."),
+    click.option("--kliento-audience", help="Sign a Kliento token for this audience."),
+    _pairs_option("--kliento-claim", "kliento_claims", "A claim of that Kliento token."),
+    _duration_option("--ttl", "How long each signature lasts; at most, and by default, 1h."),
+    click.option("--from", "spec_file", metavar="FILE", help="The whole spec in JSON, instead."),
+)
+
+
+def spec_options(action: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(_OPTIONS):
+        action = option(action)
+    return action
+
+
+def spec_body(spec_file: str | None, **values: Any) -> Record:
+    if spec_file is None:
+        return _Spec(**values).body()
+    if any(value not in (None, False, ()) for value in values.values()):
+        raise InvalidValue("--from gives the whole spec: leave out the other options.")
+    # So that what `spec show --json` prints can be given back.
+    spec = _read_object(spec_file)
+    return {name: value for name, value in spec.items() if name not in _SET_BY_SERVER}
+
+
+@dataclass(frozen=True)
+class _Spec:
+    issuer: str | None
+    subject: tuple[str, str] | None
+    claims: Pairs
+    globs: Pairs
+    audience: str | None
+    jwks_uri: str | None
+    jwks_file: str | None
+    single_use: bool
+    max_token_age: int | None
+    require_dpop: bool
+    service_oid: str | None
+    plaintext_file: str | None
+    text: str | None
+    kliento_audience: str | None
+    kliento_claims: Pairs
+    ttl: int | None
+
+    def body(self) -> Record:
+        return given(
+            auth=self._auth(),
+            serviceOid=options.service_or_kliento(
+                self.service_oid, self.kliento_audience, "--kliento-audience"
+            ),
+            ttlSeconds=self.ttl,
+            plaintext=base64.b64encode(self._plaintext()).decode(),
+        )
+
+    def _auth(self) -> Record:
+        if self.issuer is None or self.subject is None:
+            raise InvalidValue("Say whose tokens to accept, with --issuer and --subject.")
+        return given(
+            type="oidc-discovery",
+            providerIssuerUrl=self.issuer,
+            jwtSubjectClaim=self.subject[0],
+            jwtSubjectValue=self.subject[1],
+            claims=self._conditions() or None,
+            audience=self.audience,
+            jwksUri=self.jwks_uri,
+            jwks=None if self.jwks_file is None else _read_key_set(self.jwks_file),
+            singleUse=self.single_use or None,
+            maxTokenAgeSeconds=self.max_token_age,
+            requireDpop=self.require_dpop or None,
+        )
+
+    def _conditions(self) -> dict[str, object]:
+        allowed: dict[str, list[str]] = {}
+        for name, value in self.claims:
+            allowed.setdefault(name, []).append(value)
+        exact = [(name, each if each[1:] else each[0]) for name, each in allowed.items()]
+        return options.unique([*exact, *((name, {"glob": glob}) for name, glob in self.globs)])
+
+    def _plaintext(self) -> bytes:
+        match self.plaintext_file, self.text, self.kliento_audience, self.kliento_claims:
+            case str(file), None, None, ():
+                return read_file(file)
+            case None, str(text), None, ():
+                return os.fsencode(text)
+            case None, None, str(audience), claims:
+                return kliento_plaintext(audience, options.unique(claims))
+        raise InvalidValue(
+            "Say what to sign, with one of --plaintext, --text and --kliento-audience."
+        )
+
+
+def _read_object(name: str) -> Record:
+    data = read_file(name)
+    if not isinstance(value := parse_json(data), dict):
+        raise InvalidValue(f"{name} is not a JSON object: it seems to be {guess_kind(data)}.")
+    return value
+
+
+def _read_key_set(name: str) -> Record:
+    key_set = _read_object(name)
+    keys = key_set.get("keys")
+    for key in [key_set, *(keys if isinstance(keys, list) else [])]:
+        if isinstance(key, dict) and _PRIVATE_JWK_MEMBERS & key.keys():
+            raise InvalidValue(f"{name} holds a private key: give the issuer's public keys.")
+    return key_set

@@ -1,0 +1,89 @@
+"""Calling the management API, for the command. It is not part of the Python API."""
+
+import base64
+import json
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from authority.client.errors import RequestFailed
+from authority.client.http import Connection, encode_query, parse_json
+from authority.veraid import SigningKey
+
+Record = dict[str, Any]
+
+_PAGE_SIZE = 1000
+_KEY_SIGNED_TOKEN_SECONDS = 300
+
+
+class Management:
+    def __init__(self, url: str, credential: Mapping[str, str], *, allow_http: bool) -> None:
+        self._url = url
+        self._credential = credential
+        self._connection = Connection(url, allow_http=allow_http)
+
+    def send(self, method: str, path: str, body: object = None) -> bytes:
+        # A whole URL, as a server may give for a link, is held to our origin by the connection.
+        url = self._url + path if path.startswith("/") else path
+        return self._connection.request(method, url, self._credential, body)
+
+    def read(self, path: str) -> Record:
+        return self._record(self.send("GET", path))
+
+    def create(self, path: str, body: object) -> Record:
+        return self._record(self.send("POST", path, body))
+
+    def list(self, path: str, *, page_size: int | None = None, **query: object) -> Iterator[Record]:
+        """Every record of every page."""
+        query = given(**query, limit=min(page_size or _PAGE_SIZE, _PAGE_SIZE))
+        link: str | None = f"{path}?{encode_query(**query)}"
+        seen = set()
+        while link:
+            if link in seen:
+                raise RequestFailed(f"The pages of {self._url} go round in a circle.")
+            seen.add(link)
+            records, link = self._page(link)
+            yield from records
+
+    def _page(self, link: str) -> tuple[tuple[Record, ...], str | None]:
+        page = self.read(link)
+        match page.get("results"), page.get("next"):
+            case [*records], (str() | None) as following:
+                if all(isinstance(record, dict) for record in records):
+                    return tuple(records), following
+        raise self._not_an_authority()
+
+    def _record(self, answer: bytes) -> Record:
+        if not isinstance(record := parse_json(answer), dict):
+            raise self._not_an_authority()
+        return record
+
+    def _not_an_authority(self) -> RequestFailed:
+        return RequestFailed(f"{self._url} does not answer as a VeraId Authority: check the URL.")
+
+
+def given(**fields: object) -> Record:
+    """The fields that are not None."""
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def path_of(record: Record) -> str:
+    path = record.get("self")
+    if not isinstance(path, str) or not path.startswith("/"):
+        raise RequestFailed("The server's answer has no `self` path.")
+    return path
+
+
+def key_signed_token(key: SigningKey, member_path: str, url: str) -> str:
+    """A JWT that acts as the member who registered this key for Kliento."""
+    now = int(time.time())
+    claims = {"iss": member_path, "sub": member_path, "aud": url}
+    claims_in_time = {**claims, "iat": now, "exp": now + _KEY_SIGNED_TOKEN_SECONDS}
+    # PS256 is the very scheme with which VeraId keys sign.
+    parts = [json.dumps(each).encode() for each in ({"alg": "PS256"}, claims_in_time)]
+    signed = b".".join(map(_base64url, parts))
+    return (signed + b"." + _base64url(key.sign(signed))).decode()
+
+
+def _base64url(data: bytes) -> bytes:
+    return base64.urlsafe_b64encode(data).rstrip(b"=")
