@@ -168,6 +168,22 @@ def test_a_specs_other_options_reach_the_server(invoke, mock, tmp_path):
     assert plaintexts == [b"\xff\r\n", "é".encode()]
 
 
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b'{\n"a": 1,\n}', "line 3"),
+        ('{"a": "Zoë"}'.encode("cp1252"), "save it as UTF-8"),
+        (b'{"claims": {"ref": "a", "ref": "b"}}', "`ref` is given twice"),
+        (b'{"ttlSeconds": NaN}', "NaN is not a number"),
+        (b"", "seems to be empty"),
+    ],
+)
+def test_a_faulty_spec_file_is_refused_with_its_cause(invoke, mock, tmp_path, content, cause):
+    (tmp_path / "spec").write_bytes(content)
+    result = invoke("spec", "create", MEMBER, "--from", str(tmp_path / "spec"))
+    assert (result.exit_code, cause in result.stderr, mock.requests) == (2, True, [])
+
+
 def test_a_private_key_set_is_not_sent(invoke, mock, tmp_path):
     (tmp_path / "jwks").write_text('{"keys": [{"kty": "RSA", "d": "secret"}]}')
     result = invoke("spec", "create", MEMBER, *WORKLOAD, "--jwks", str(tmp_path / "jwks"))

@@ -1,15 +1,20 @@
 """`veraid keygen`, `veraid bundle` and `veraid sign`."""
 
 import base64
+import os
+import pty
+import termios
+from subprocess import PIPE
 
 import pytest
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from authority import client
 from authority.veraid import LocalKey, MemberIdBundle, parse_public_key
-from tests.support.command import anchors_option, private_pem, signed_in
+from tests.support.command import VERAID, anchors_option, private_pem, signed_in
 from tests.support.http import Reply
 from tests.support.orgs_in_dns import SERVICE, signing_key
+from tests.support.programs import running, wait_until
 
 SIGN = ("sign", "--key", "key", "--bundle", "bundle")
 
@@ -91,6 +96,22 @@ def test_an_encrypted_key_signs_with_its_password(member, org):
     signed = org.verify(member.using(VERAID_KEY_PASSWORD="sésame")(*sign).data)
     assert signed.plaintext == b"\0figures"
     assert round((signed.expires_at - signed.starts_at).total_seconds(), -1) == 7230
+
+
+def test_a_terminal_is_asked_for_the_password(member, org):
+    member.file("key", private_pem(password="sesame"))
+    keyboard, terminal = pty.openpty()
+    command = [VERAID, *SIGN, "report", "--service", "test", "--encapsulate"]
+    options = {"cwd": member.directory, "env": member.environment, "stdin": terminal}
+    with running(command, stdout=PIPE, stderr=PIPE, **options) as process:
+        while (character := process.stderr.read(1)) != b":":
+            assert character, "it ended without asking"
+        # Input is discarded when echo goes off, so wait for that.
+        wait_until(lambda: not termios.tcgetattr(terminal)[3] & termios.ECHO, "echo to go off")
+        os.write(keyboard, b"sesame\n")
+        assert org.verify(process.stdout.read()).plaintext == b"\0figures"
+    os.close(keyboard)
+    os.close(terminal)
 
 
 def test_it_signs_a_kliento_token(member, org):

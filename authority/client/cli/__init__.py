@@ -3,6 +3,7 @@
 import importlib
 import io
 import sys
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -55,6 +56,8 @@ class _Veraid(click.Group):
             raise  # Click ends quietly, as a command in a pipeline should.
         except OSError as error:
             note(f"Error: {error.strerror}.")
+            with suppress(OSError):
+                sys.stdout.close()  # Or Python would try again, and fail again, as it exits.
             ctx.exit(FAILED)
 
 

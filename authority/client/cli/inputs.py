@@ -1,19 +1,23 @@
 """Reading the files that a command is given. `-` is standard input."""
 
+import json
 import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import Any, BinaryIO, NoReturn, TypeVar
 
 import click
 
+from authority.client.cli.options import unique
+from authority.client.kinds import guess_kind
 from authority.client.reading import (
     PasswordNeeded,
     holds_private_key,
     read_private_key,
     read_public_key,
 )
+from authority.text import decode_text, lossy_text
 from authority.veraid import InvalidValue, LocalKey
 
 MAX_SMALL_FILE_BYTES = 1024 * 1024
@@ -51,6 +55,24 @@ def _shown(name: str) -> str:
     # A token or key pasted in place of its file's name must not end up in a job's log.
     is_secret = len(name) > 255 or name.startswith(("eyJ", "veraid_")) or "PRIVATE KEY" in name
     return "the file (give its name, not its contents)" if is_secret else name
+
+
+def read_json_object(name: str) -> dict[str, Any]:
+    data = read_file(name)
+    try:
+        # A repeated field is refused: it may be a condition, which must not be dropped in silence.
+        value = json.loads(decode_text(data), object_pairs_hook=unique, parse_constant=_not_json)
+    except (ValueError, RecursionError) as error:
+        if "{" in lossy_text(data):
+            raise InvalidValue(f"{_shown(name)} is not valid JSON: {error}") from None
+        value = None
+    if not isinstance(value, dict):
+        raise InvalidValue(f"{_shown(name)} is no JSON object: it seems to be {guess_kind(data)}.")
+    return value
+
+
+def _not_json(constant: str) -> NoReturn:
+    raise ValueError(f"{constant} is not a number")
 
 
 def with_password(load: Callable[[str | None], T]) -> T:

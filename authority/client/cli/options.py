@@ -70,7 +70,7 @@ def unique(pairs: Sequence[tuple[str, T]]) -> dict[str, T]:
     values: dict[str, T] = {}
     for name, value in pairs:
         if name in values:
-            raise InvalidValue(f"The claim {name} is given twice.")
+            raise InvalidValue(f"`{name}` is given twice.")
         values[name] = value
     return values
 

@@ -9,9 +9,7 @@ from typing import Any
 import click
 
 from authority.client.cli import options
-from authority.client.cli.inputs import read_file
-from authority.client.http import parse_json
-from authority.client.kinds import guess_kind
+from authority.client.cli.inputs import read_file, read_json_object
 from authority.client.management import Record, given
 from authority.veraid import InvalidValue, kliento_plaintext
 
@@ -71,7 +69,7 @@ def spec_body(spec_file: str | None, **values: Any) -> Record:
     if any(value not in (None, False, ()) for value in values.values()):
         raise InvalidValue("--from gives the whole spec: leave out the other options.")
     # So that what `spec show --json` prints can be given back.
-    spec = _read_object(spec_file)
+    spec = read_json_object(spec_file)
     return {name: value for name, value in spec.items() if name not in _SET_BY_SERVER}
 
 
@@ -141,15 +139,8 @@ class _Spec:
         )
 
 
-def _read_object(name: str) -> Record:
-    data = read_file(name)
-    if not isinstance(value := parse_json(data), dict):
-        raise InvalidValue(f"{name} is not a JSON object: it seems to be {guess_kind(data)}.")
-    return value
-
-
 def _read_key_set(name: str) -> Record:
-    key_set = _read_object(name)
+    key_set = read_json_object(name)
     keys = key_set.get("keys")
     for key in [key_set, *(keys if isinstance(keys, list) else [])]:
         if isinstance(key, dict) and _PRIVATE_JWK_MEMBERS & key.keys():
