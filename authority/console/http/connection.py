@@ -9,6 +9,7 @@ from gunicorn.http import RequestParser
 from authority.console.http.arrival import Arrival
 
 _READ_BYTES = 64 * 1024
+_REQUEST_LINE_BYTES = 256
 _CONTINUE = b"HTTP/1.1 100 Continue\r\n\r\n"
 
 
@@ -27,6 +28,10 @@ class Connection:
         self.is_reusable = True
         self.parser = RequestParser(config, self, peer)
         self._arrival = Arrival()
+
+    @property
+    def request_line(self) -> bytes:
+        return bytes(self.received[:_REQUEST_LINE_BYTES]).partition(b"\n")[0]
 
     def fill(self) -> bool:
         """Take what the socket has, and say whether the client may send more."""

@@ -13,6 +13,7 @@ from authority.console.http.answering import answer
 from authority.console.http.balance import REPORT_SECONDS, Balance
 from authority.console.http.connection import Connection
 from authority.console.http.lobby import Lobby
+from authority.console.http.turns import Turns
 
 # Leaves room for the database and outbound fetches under the usual limit of 1024 open files.
 MAX_CONNECTIONS = 900
@@ -29,8 +30,12 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         self.balance: Balance = self.app.balance
         self.slot = self.balance.free_slot(worker.slot for worker in Arbiter.WORKERS.values())
 
-    def run(self) -> None:
+    def init_process(self) -> None:
         limit_database_waits()
+        super().init_process()
+
+    def run(self) -> None:
+        self._turns = Turns(self.cfg.threads)
         self._lobby = Lobby(self.poller)
         self._probe_pool = ThreadPoolExecutor(2)
         self._answering = 0
@@ -111,17 +116,24 @@ class Worker(ThreadWorker):  # type: ignore[misc]
     def _hand_to_thread(self, connection: Connection) -> None:
         self._lobby.release(connection)
         self._answering += 1
-        pool = self._probe_pool if connection.received.startswith(_PROBES) else self.tpool
-        pool.submit(self._answer_in_thread, connection)
+        request_line = connection.request_line
+        if self._turns.take(request_line, connection):
+            self._start(connection, request_line)
 
-    def _answer_in_thread(self, connection: Connection) -> None:
+    def _start(self, connection: Connection, request_line: bytes) -> None:
+        pool = self._probe_pool if request_line.startswith(_PROBES) else self.tpool
+        pool.submit(self._answer_in_thread, connection, request_line)
+
+    def _answer_in_thread(self, connection: Connection, request_line: bytes) -> None:
         try:
             answer(connection, self.wsgi, self.cfg, lambda: not self.alive)
         finally:
-            self.method_queue.defer(self._take_back, connection)
+            self.method_queue.defer(self._take_back, connection, request_line)
 
-    def _take_back(self, connection: Connection) -> None:
+    def _take_back(self, connection: Connection, request_line: bytes) -> None:
         self._answering -= 1
+        if following := self._turns.pass_on(request_line):
+            self._start(following, request_line)
         self._await_delivery(connection)
 
     def _await_delivery(self, connection: Connection) -> None:

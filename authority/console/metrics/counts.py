@@ -47,4 +47,4 @@ def count_job_failure(error: Exception) -> None:
 def totals() -> Collector:
     """The counts of all this server's processes, living and dead."""
     folder = shared_folder()
-    return MultiProcessCollector(None, folder) if folder else _REGISTRY  # type: ignore[no-untyped-call, return-value]
+    return MultiProcessCollector(None, folder) if folder else _REGISTRY  # type: ignore[no-untyped-call]

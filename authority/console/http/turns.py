@@ -1,0 +1,42 @@
+"""Keeping some threads free of any one URL.
+
+An exchange URL is one tenant's. When its provider hangs, a burst of requests for it then queues
+here, and not in front of everyone else's.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from authority.console.http.connection import Connection
+
+_SPARE_THREADS = 2
+
+
+@dataclass
+class _Queue:
+    running: int = 0
+    waiting: deque[Connection] = field(default_factory=deque)
+
+
+class Turns:
+    def __init__(self, threads: int) -> None:
+        self._limit = max(threads - _SPARE_THREADS, 1)
+        self._queues: dict[bytes, _Queue] = {}  # At most one for each open connection.
+
+    def take(self, request_line: bytes, connection: Connection) -> bool:
+        """Say whether the request may have a thread now. If not, `pass_on` will return it."""
+        queue = self._queues.get(request_line) or self._queues.setdefault(request_line, _Queue())
+        if queue.running == self._limit:
+            queue.waiting.append(connection)
+            return False
+        queue.running += 1
+        return True
+
+    def pass_on(self, request_line: bytes) -> Connection | None:
+        queue = self._queues[request_line]
+        if queue.waiting:
+            return queue.waiting.popleft()
+        queue.running -= 1
+        if not queue.running:
+            del self._queues[request_line]
+        return None
