@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from authority.console.http.lobby import TRANSFER_SECONDS
+from authority.console.http.connection import TRANSFER_SECONDS
 from authority.console.http.worker import MAX_CONNECTIONS
 from authority.console.server import THREADS
 from authority.sandbox.dns import DnsRoot

@@ -1,7 +1,7 @@
 """What a thread does with a request that has arrived."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from typing import Any
 
@@ -10,7 +10,7 @@ from gunicorn.http import wsgi
 from gunicorn.http.errors import NoMoreData, ParseException
 
 from authority.api.problems import CONTENT_TYPE, Problem, ProblemType
-from authority.console.http.connection import Connection, Incomplete
+from authority.console.http.connection import ClientGone, Connection, Incomplete
 
 log = structlog.get_logger()
 
@@ -28,10 +28,7 @@ def answer(
         with closing(application(environ, response.start_response)) as body:
             if is_stopping() or not _skip_unread_body(connection):
                 response.force_close()
-            for part in body:
-                response.write(part)
-            response.close()
-        connection.is_reusable = not response.should_close()
+            _write(connection, response, body)
     except (ParseException, NoMoreData, Incomplete, StopIteration) as error:
         # Gunicorn's own page and log would quote the request, and so a token.
         cause = type(error).__name__
@@ -44,6 +41,21 @@ def answer(
         _refuse(connection, problem, "Internal Server Error")
     connection.end_request()
     connection.flush()
+
+
+def _write(connection: Connection, response: Any, body: Iterable[bytes]) -> None:
+    try:
+        for part in body:
+            response.write(part)
+            connection.make_room()
+        response.close()
+        connection.is_reusable = not response.should_close()
+    except Exception as error:
+        if not isinstance(error, ClientGone):
+            log.exception("an answer broke off")
+        # Some of it may have left. Without its end, the client can tell that it is not whole.
+        connection.unsent.clear()
+        connection.is_reusable = False
 
 
 def _skip_unread_body(connection: Connection) -> bool:

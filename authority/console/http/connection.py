@@ -1,5 +1,6 @@
 """A client's connection, with buffers between its socket and gunicorn."""
 
+import select
 import socket
 from contextlib import suppress
 from typing import Any
@@ -7,6 +8,12 @@ from typing import Any
 from gunicorn.http import RequestParser
 
 from authority.console.http.arrival import Arrival
+
+# For a whole request, since a limit on each read lets a client drip for ever. An answer has an
+# end, so it gets this long for each step.
+TRANSFER_SECONDS = 10
+# Above any static file, so that only an admin's export can make a thread wait for its client.
+MAX_UNSENT_BYTES = 8 * 1024 * 1024
 
 _READ_BYTES = 64 * 1024
 _REQUEST_LINE_BYTES = 256
@@ -17,8 +24,12 @@ class Incomplete(TimeoutError):
     """The request goes on past what has arrived. Gunicorn never reuses a connection after this."""
 
 
+class ClientGone(Exception):
+    """It hung up, or stopped reading, in the middle of a long answer."""
+
+
 class Connection:
-    """One thread has it at a time, and none of its methods blocks."""
+    """One thread has it at a time, and only `make_room` ever blocks."""
 
     def __init__(self, config: Any, client: socket.socket, peer: Any, server: Any) -> None:
         client.setblocking(False)
@@ -51,6 +62,18 @@ class Connection:
         except OSError:
             self.unsent.clear()
             self.is_reusable = False
+
+    def make_room(self) -> None:
+        """Keep an answer of any length out of memory, by waiting for the client to read it."""
+        while len(self.unsent) > MAX_UNSENT_BYTES:
+            poller = select.poll()
+            poller.register(self.socket, select.POLLOUT)
+            if not poller.poll(TRANSFER_SECONDS * 1000):
+                raise ClientGone
+            try:
+                del self.unsent[: self.socket.send(self.unsent)]
+            except OSError:
+                raise ClientGone from None
 
     def has_request(self) -> bool:
         if self._arrival.is_over(self.received):

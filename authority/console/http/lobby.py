@@ -5,12 +5,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from authority.console.http.connection import Connection
+from authority.console.http.connection import TRANSFER_SECONDS, Connection
 
 # Longer than load balancers' idle time-outs, so that they hang up first.
 IDLE_SECONDS = 75
-# For a whole request or answer, since a limit on each read lets a client drip for ever.
-TRANSFER_SECONDS = 10
 _FAREWELL_SECONDS = 2
 # A client that has just been answered may be sending its next request as we stop.
 _STOPPING_SECONDS = 0.5

@@ -148,9 +148,8 @@ class Worker(ThreadWorker):  # type: ignore[misc]
 
     def _write(self, connection: Connection) -> None:
         connection.flush()
-        if not connection.unsent:
-            self._lobby.release(connection)
-            self._await_delivery(connection)
+        self._lobby.release(connection)  # The client is reading, so its time starts again.
+        self._await_delivery(connection)
 
     def _discard(self, connection: Connection) -> None:
         is_open = connection.fill()
