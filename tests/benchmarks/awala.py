@@ -41,7 +41,8 @@ QUEUE_LENGTHS = (100, 100_000)
 
 
 def drain(stack, database, requests, workers):
-    """Deliveries a second, and a worker's MiB after a fifth of them and after all."""
+    """Deliveries a second, and a worker's MiB after a fifth of them and after all; then the
+    longest wait, in seconds, for a request that finds the workers idle."""
     folder = stack.enter_context(tempfile.TemporaryDirectory())
     dns, provider, middleware = (stack.enter_context(p()) for p in (DnsRoot, Provider, Middleware))
     installation = Installation(folder, dns, provider, **database, **middleware.environment)
@@ -51,7 +52,6 @@ def drain(stack, database, requests, workers):
     for number in range(requests):
         key_id = replica.root.create(member["publicKeys"], key)["id"]
         Sender(replica.nobody, f"0peer{number}").request_bundle(key_id)
-    replica.stop()
 
     times = []
     middleware.on_parcel = lambda _: times.append(time.perf_counter())
@@ -61,7 +61,15 @@ def drain(stack, database, requests, workers):
         wait_until(lambda count=count: len(middleware.parcels) >= count, "deliveries", 600)
         memory.append(resident_mebibytes(processes[0].pid))
     assert len(set(middleware.peers)) == len(middleware.peers) == requests
-    return (requests - 1) / (times[-1] - times[0]), *memory
+    rate = (requests - 1) / (times[-1] - times[0])
+
+    waits = []
+    for count in range(requests + 1, requests + 4):
+        started = time.perf_counter()
+        Sender(replica.nobody).request_bundle(key_id)
+        wait_until(lambda count=count: len(times) == count, "a delivery")
+        waits.append(times[-1] - started)
+    return rate, *memory, max(waits)
 
 
 def resident_mebibytes(pid):
@@ -106,14 +114,18 @@ def main():
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
     options = parser.parse_args()
     with Postgres(durable=True) as postgres:
-        print("| Database | Workers | Deliveries a second | MiB after a fifth | MiB at the end |")
-        print("|---|---|---|---|---|")
+        print(
+            "| Database | Workers | A second | MiB after a fifth | MiB after all | Idle wait, s |"
+        )
+        print("|---|---|---|---|---|---|")
         for name in ("SQLite", "PostgreSQL"):
             for workers in options.workers:
                 database = {} if name == "SQLite" else postgres_environment(postgres.new_database())
                 with contextlib.ExitStack() as stack:
-                    rate, early, late = drain(stack, database, options.requests, workers)
-                print(f"| {name} | {workers} | {rate:.0f} | {early:.0f} | {late:.0f} |")
+                    rate, early, late, wait = drain(stack, database, options.requests, workers)
+                print(
+                    f"| {name} | {workers} | {rate:.0f} | {early:.0f} | {late:.0f} | {wait:.1f} |"
+                )
 
         print("\n| Database | The other jobs are | ms with 100 | ms with 100,000 | Ratio |")
         print("|---|---|---|---|---|")

@@ -14,6 +14,7 @@ from authority.veraid import TEST_SERVICE_OID
 from tests.support.api import bearer
 from tests.support.cast import private_key, public_key_base64, public_key_der
 from tests.support.http import HttpServer, Reply
+from tests.support.programs import wait_until
 
 SECRET = "the-secret-of-the-middleware"
 KEY_IMPORT = "application/vnd.veraid-authority.member-public-key-import"
@@ -144,3 +145,7 @@ def accepted(response):
 def import_token(api, member_path, service_oid=TEST_SERVICE_OID):
     path = f"{member_path}/public-key-import-tokens"
     return api.create(path, {"serviceOid": service_oid})["token"]
+
+
+def wait_for_log(installation, text, count=1):
+    wait_until(lambda: installation.log.count(text) >= count, f"{text!r} in the log")
