@@ -6,4 +6,5 @@ urlpatterns = [
     path("", include("orgs.urls")),
     path("", include("awala.urls")),
     path("", include("authority.console.urls")),
+    path("", include("authority.console.admin.urls")),
 ]

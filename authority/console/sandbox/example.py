@@ -1,5 +1,8 @@
 """What the sandbox holds at first, and what its DNS publishes. Import it once Django is set up."""
 
+import secrets
+
+from django.contrib.auth.models import User
 from django.db import connection
 
 from authority.veraid import TEST_SERVICE_OID
@@ -13,6 +16,7 @@ from orgs.operations.orgs import create_org
 ORG_NAME = "example.com"
 MEMBER_NAME = "alice"
 WORKLOAD = "my-workload"
+LOGIN = "admin"
 
 
 def ensure_example(issuer: str) -> SignatureSpec:
@@ -27,6 +31,16 @@ def ensure_example(issuer: str) -> SignatureSpec:
     return specs.first() or create_spec(
         actor, member, auth=auth, service_oid=TEST_SERVICE_OID, plaintext=b"Hello world"
     )
+
+
+def renew_login() -> str:
+    """Return the admin site's password. It is new at each start, since only its hash is kept."""
+    password = secrets.token_hex(12)
+    user = User.objects.filter(username=LOGIN).first() or User(username=LOGIN)
+    user.is_active = user.is_staff = user.is_superuser = True
+    user.set_password(password)
+    user.save()
+    return password
 
 
 def txt_records(org_name: str) -> list[str]:

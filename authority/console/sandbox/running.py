@@ -40,7 +40,7 @@ def run_sandbox(folder: Path, bind: str, *, once: bool) -> None:
             if once:
                 tour.show_exchange(spec, provider)
                 return
-            tour.show_next_steps(spec, provider, folder)
+            tour.show_next_steps(spec, provider, folder, example.renew_login())
             if process.wait():
                 raise CommandError("The server stopped; its log is above.")
 

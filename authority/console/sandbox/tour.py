@@ -17,6 +17,10 @@ _NEXT_STEPS = """
 The VeraId Authority sandbox is running at {url}. Ctrl-C stops it.
 It holds {member}, and its DNS publishes the TXT record of every org that you create.
 
+The admin site:  {url}/admin/
+  Username: {login}
+  Password: {password}
+
 Paste these in another terminal. They get a workload's token, exchange it, and verify the result:
 
   TOKEN=$(curl -sS '{issuer}/token?sub={workload}&audience={exchange_url}')
@@ -31,11 +35,13 @@ These call the management API as a super admin ({url}/docs describes it):
 """
 
 
-def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path) -> None:
+def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path, password: str) -> None:
     installed = Path(sys.executable).with_name("veraid")
     steps = _NEXT_STEPS.format(
         url=current_config().public_url,
         member=spec.member,
+        login=example.LOGIN,
+        password=password,
         issuer=provider.issuer,
         workload=example.WORKLOAD,
         exchange_url=spec.exchange_url,

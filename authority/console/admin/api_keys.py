@@ -1,0 +1,64 @@
+"""Making and revoking API keys."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+
+from authority.console.admin.forms import OperationForm, chosen_member
+from authority.console.admin.holdings import Holdings, render_under
+from authority.console.admin.pages import actor_of, when
+from authority.console.admin.sections import View
+from orgs.models import ApiKey
+from orgs.operations.api_keys import create_api_key, revoke_api_key
+
+
+class ApiKeyForm(OperationForm):
+    name = forms.CharField(help_text="What will use it, such as terraform.")
+    expires_at = forms.DateTimeField(
+        label="Expires (UTC)",
+        required=False,
+        widget=forms.DateTimeInput({"type": "datetime-local"}),
+        help_text="Empty for a key that works until it is revoked.",
+    )
+
+
+def add(request: HttpRequest) -> HttpResponse:
+    def create(values: dict[str, Any]) -> HttpResponse:
+        _, secret = create_api_key(actor_of(request), member, **values)
+        use = f"Sent in the header X-API-Key or as a Bearer token, it acts as {member}."
+        return render_under(request, member, "secret", "API key", secret=secret, use=use)
+
+    member, form = chosen_member(request), ApiKeyForm.of(request)
+    return form.submit(create) or render_under(
+        request, member, "form", "Make an API key", form=form, verb="Make key"
+    )
+
+
+class ApiKeys(Holdings):
+    title, add_label = "API keys", "Make API key"
+    verb, done = "Revoke", "Revoked"
+    when_empty = "An API key lets a program call the management API as one member."
+    consequences = "A revoked key is refused from its next request on."
+    list_display = ("name", "holder", "created", "expires", "last_used")
+    search_help_text = "Part of the key's name, or of the member's name, email or org; or an id."
+
+    def pages(self) -> Mapping[str, View]:
+        return {"add": add}
+
+    def search(self, rows: QuerySet[ApiKey], text: str) -> QuerySet[ApiKey]:
+        return super().search(rows, text) | rows.filter(name__icontains=text)
+
+    def delete(self, request: HttpRequest, row: ApiKey) -> None:
+        revoke_api_key(actor_of(request), row)
+
+    @admin.display(description="Expires (UTC)", empty_value="Never")
+    def expires(self, key: ApiKey) -> str | None:
+        return when(key.expires_at)
+
+    @admin.display(description="Last used (UTC)", empty_value="Never")
+    def last_used(self, key: ApiKey) -> str | None:
+        return when(key.last_used_at)

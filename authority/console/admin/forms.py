@@ -1,0 +1,79 @@
+"""Forms that only collect values. The rules are in the operation that takes them."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+from django import forms
+from django.http import Http404, HttpRequest, HttpResponse
+
+from authority.api.problems import Problem
+from authority.console.admin.pages import as_problems
+from authority.database import parse_id
+from authority.text import storable
+from authority.veraid import KEY_SIZES, KLIENTO_SERVICE_OID, TEST_SERVICE_OID
+from orgs.models import Member
+
+_PRIVATE_KEY = re.compile(r"private key", re.IGNORECASE)
+
+
+class OperationForm(forms.Form):
+    """Its fields have the API's names, in snake case."""
+
+    required_css_class = "required"
+    # By the field that each stands above.
+    headings: Mapping[str, str] = {}
+
+    @classmethod
+    def of(cls, request: HttpRequest, **options: Any) -> Self:
+        if request.method == "POST":
+            return cls(request.POST.copy(), request.FILES, label_suffix="", **options)
+        return cls(label_suffix="", **options)
+
+    def submit(self, operate: Callable[[dict[str, Any]], HttpResponse]) -> HttpResponse | None:
+        """The operation's answer, or None if the form must be shown, with any errors."""
+        try:
+            with as_problems():
+                if self.is_valid():
+                    return operate(self.cleaned_data)
+        except Problem as problem:
+            for path, errors in (problem.errors or {"": [problem.detail]}).items():
+                self.add_error(self.field_for(path), [storable(error, 2000) for error in errors])
+        self._forget_private_keys()
+        return None
+
+    def rows(self) -> list[tuple[str, forms.BoundField]]:
+        return [(self.headings.get(field.name, ""), field) for field in self]
+
+    def field_for(self, api_path: str) -> str | None:
+        name = re.sub("[A-Z]", r"_\g<0>", api_path.rpartition(".")[2]).lower()
+        return name if name in self.fields else None
+
+    def _forget_private_keys(self) -> None:
+        """The one thing typed that is not sent back."""
+        for name in self.fields:
+            is_refused_as_one = _PRIVATE_KEY.search(" ".join(map(str, self.errors.get(name, ()))))
+            if is_refused_as_one or "PRIVATE KEY-----" in self.data.get(name, ""):
+                self.data[name] = ""  # type: ignore[index]
+
+
+def text_area(rows: int, **attributes: str) -> forms.Textarea:
+    return forms.Textarea({"rows": rows, "spellcheck": "false", **attributes})
+
+
+def service_field(*, required: bool = True, advice: str = "") -> forms.CharField:
+    known = f"Kliento is {KLIENTO_SERVICE_OID}, and the test service is {TEST_SERVICE_OID}."
+    return forms.CharField(label="Service OID", required=required, help_text=f"{advice} {known}")
+
+
+def key_size_field(default: str) -> forms.TypedChoiceField:
+    choices = [("", default), *((size, f"RSA {size}") for size in KEY_SIZES)]
+    return forms.TypedChoiceField(choices=choices, coerce=int, empty_value=None, required=False)
+
+
+def chosen_member(request: HttpRequest) -> Member:
+    """The member that an "add" page is for."""
+    member_id = parse_id(request.GET.get("member", ""))
+    if member := Member.objects.select_related("org").filter(pk=member_id).first():  # type: ignore[misc]
+        return member
+    raise Http404

@@ -1,0 +1,110 @@
+"""Members' public keys, their bundles, and the tokens that import one over Awala."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.views.decorators.http import require_POST
+
+from authority.console.admin.forms import OperationForm, chosen_member, service_field, text_area
+from authority.console.admin.holdings import Holdings, render_under
+from authority.console.admin.pages import actor_of, download, link, reporting, url_of
+from authority.console.admin.sections import View
+from authority.outbound import on_behalf_of
+from credentials.member_bundles import MEMBER_BUNDLE_TYPE, issue_member_bundle
+from orgs.models import Member, MemberKey
+from orgs.operations.member_keys import create_import_token, delete_public_key, register_public_key
+
+_SHA256_HEX_DIGITS = 64
+
+
+class KeyForm(OperationForm):
+    public_key = forms.CharField(
+        required=False,
+        widget=text_area(9, placeholder="-----BEGIN PUBLIC KEY-----"),
+        help_text="RSA, as PEM or base64 DER. The private key stays with the member.",
+    )
+    file = forms.FileField(label="Or upload it", required=False, help_text="As PEM or DER.")
+    service_oid = service_field(advice="The one service that the key may sign for.")
+
+    def clean(self) -> None:
+        given = [name for name in ("public_key", "file") if self.cleaned_data.get(name)]
+        if len(given) != 1 and "file" not in self.errors:
+            self.add_error("public_key", "Either paste a key or upload one.")
+
+    def field_for(self, api_path: str) -> str | None:
+        return "file" if self.files and api_path == "publicKey" else super().field_for(api_path)
+
+
+class ImportTokenForm(OperationForm):
+    service_oid = service_field(advice="The service that the imported key may sign for.")
+
+
+def add(request: HttpRequest) -> HttpResponse:
+    def register(values: dict[str, Any]) -> HttpResponse:
+        public_key = values["public_key"] or values["file"].read()
+        register_public_key(actor_of(request), member, public_key, values["service_oid"])
+        messages.success(request, "Registered the key. Its bundle can now be downloaded.")
+        return redirect(url_of(member))
+
+    member, form = chosen_member(request), KeyForm.of(request)
+    return form.submit(register) or render_under(
+        request, member, "form", "Add a public key", form=form, verb="Register"
+    )
+
+
+def show(request: HttpRequest, key: MemberKey) -> HttpResponse:
+    return render_under(request, key.member, "key", "Public key", key=key)
+
+
+@require_POST
+def bundle(request: HttpRequest, key: MemberKey) -> HttpResponse:
+    with reporting(request), on_behalf_of(key.member.org_id):
+        issued = issue_member_bundle(actor_of(request), key)
+        return download(issued.to_der(), MEMBER_BUNDLE_TYPE, f"member-bundle-{key.id}.der")
+    return redirect(url_of(key.member))
+
+
+def add_import_token(request: HttpRequest, member: Member) -> HttpResponse:
+    def create(values: dict[str, Any]) -> HttpResponse:
+        row, token = create_import_token(actor_of(request), member, **values)
+        use = f"It imports one key over Awala, until {row.expires_at:%Y-%m-%d}."
+        return render_under(request, member, "secret", "Import token", secret=token, use=use)
+
+    form = ImportTokenForm.of(request)
+    return form.submit(create) or render_under(
+        request, member, "form", "Make an import token", form=form, verb="Make token"
+    )
+
+
+class MemberKeys(Holdings):
+    title, add_label = "Public keys", "Add public key"
+    when_empty = "A member who holds a key of their own registers it, and signs with its bundle."
+    consequences = "Bundles already issued for a key verify until they expire."
+    list_display = ("key", "holder", "service", "created")
+    search_help_text = "Part of the member's name, email or org; an id; or the key's SHA-256."
+
+    def pages(self) -> Mapping[str, View]:
+        return {"add": add}
+
+    def row_pages(self) -> Mapping[str, View]:
+        return {**super().row_pages(), "change": show, "bundle": bundle}
+
+    def search(self, rows: QuerySet[MemberKey], text: str) -> QuerySet[MemberKey]:
+        if len(text) == _SHA256_HEX_DIGITS and text.isalnum():
+            return rows.filter(public_key_sha256=text.lower())
+        return super().search(rows, text)
+
+    def delete(self, request: HttpRequest, row: MemberKey) -> None:
+        delete_public_key(actor_of(request), row)
+
+    @admin.display(description="SHA-256")
+    def key(self, key: MemberKey) -> str:
+        return link(key, f"{key.public_key_sha256[:16]}…")
+
+    def service(self, key: MemberKey) -> str:
+        return key.service_oid

@@ -1,0 +1,80 @@
+"""Rotating an org's key, step by step."""
+
+from dataclasses import dataclass
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils import timezone
+from django.views.decorators.http import require_POST
+
+from authority.console.admin.forms import OperationForm, key_size_field
+from authority.console.admin.pages import actor_of, render, reporting, url_of
+from authority.database import parse_id
+from authority.veraid import TxtRecordError, find_record, parse_records
+from orgs.dns import stored_chain
+from orgs.models import DnsCheck, KeyState, Org, SigningKey
+from orgs.operations import signing_keys
+
+
+class NewKeyForm(OperationForm):
+    key_size = key_size_field("Same size as the active key")
+
+
+@dataclass(frozen=True)
+class Progress:
+    step: int
+    # Each with whether DNS listed it at the last check.
+    pending: list[tuple[SigningKey, bool]]
+    retired: list[SigningKey]
+    form: NewKeyForm
+
+
+def progress(org: Org, check: DnsCheck | None) -> Progress:
+    keys = list(org.signing_keys.order_by("id"))
+    pending = [(key, _is_listed(key, check)) for key in keys if key.state == KeyState.PENDING]
+    retired = [key for key in keys if key.state == KeyState.RETIRED]
+    if pending:
+        step = 3 if any(is_listed for _, is_listed in pending) else 2
+    else:
+        step = 4 if retired else 1
+    return Progress(step, pending, retired, NewKeyForm())
+
+
+@require_POST
+def act(request: HttpRequest, org: Org) -> HttpResponse:
+    with reporting(request):
+        if "activate" in request.POST:
+            signing_keys.activate_signing_key(actor_of(request), _key(request, org, "activate"))
+            messages.success(request, "Activated the key. The previous one is retired.")
+        elif "delete" in request.POST:
+            key = _key(request, org, "delete")
+            if "confirmed" not in request.POST:
+                return render(
+                    request, "delete_key", "Delete this signing key?", key=key, trail=[org]
+                )
+            signing_keys.delete_signing_key(actor_of(request), key)
+            messages.success(request, f"Deleted the key. Remove its record: {key.zone_file_line}")
+        elif (form := NewKeyForm(request.POST)).is_valid():
+            signing_keys.create_signing_key(actor_of(request), org, **form.cleaned_data)
+            messages.success(request, "Created a key. Publish its record beside the current one.")
+        else:
+            messages.error(request, "Choose one of the key sizes on offer.")
+    return redirect(url_of(org))
+
+
+def _key(request: HttpRequest, org: Org, button: str) -> SigningKey:
+    key_id = parse_id(request.POST.get(button, ""))
+    if key_id and (key := org.signing_keys.filter(pk=key_id).first()):
+        return key
+    raise signing_keys.signing_key_not_found()
+
+
+def _is_listed(key: SigningKey, check: DnsCheck | None) -> bool:
+    if check is None or (chain := stored_chain(check, timezone.now())) is None:
+        return False
+    try:
+        find_record(parse_records(chain.rrset), bytes(key.public_key_der), None)
+    except TxtRecordError:
+        return False
+    return True

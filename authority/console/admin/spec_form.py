@@ -1,0 +1,133 @@
+"""The form for a new signature spec."""
+
+from typing import Any
+
+from django import forms
+
+from authority.api.bodies import parse_json_object
+from authority.api.problems import Problem, checking, field_problem
+from authority.console.admin.forms import OperationForm, service_field, text_area
+from authority.console.admin.platforms import Platform
+from authority.text import storable
+from authority.veraid import KLIENTO_SERVICE_OID, decode_base64, kliento_plaintext
+from credentials.api.serializers import SpecAuthSerializer
+from credentials.specs import MAX_TTL_SECONDS
+from orgs.operations.member_keys import check_service_oid
+
+
+class JsonObjectField(forms.CharField):
+    def clean(self, value: Any) -> dict[str, Any] | None:
+        text = super().clean(value)
+        try:
+            return parse_json_object(text.encode()) if text else None
+        except Problem as problem:
+            message = problem.detail.replace("The body", "This")
+            raise forms.ValidationError(storable(message, 500)) from None
+
+
+class SpecForm(OperationForm):
+    provider_issuer_url = forms.CharField(label="Issuer", help_text="Exactly as in the iss claim.")
+    jwt_subject_claim = forms.CharField(
+        label="Subject claim", help_text="The claim that tells your workload from all others."
+    )
+    jwt_subject_value = forms.CharField(label="Subject value")
+    claims = JsonObjectField(
+        label="More claims",
+        required=False,
+        widget=text_area(2),
+        help_text='All must match. For example: {"ref": {"glob": "refs/tags/v*"}, '
+        '"environment": ["prod", "staging"]}',
+    )
+    audience = forms.CharField(
+        label="Token audience",
+        required=False,
+        empty_value=None,
+        help_text="Only if the platform cannot use the exchange URL as the audience.",
+    )
+
+    plaintext_kind = forms.ChoiceField(
+        label="Sign",
+        choices=[
+            ("text", "Text"),
+            ("kliento", "A Kliento audience"),
+            ("base64", "Bytes, in base64"),
+        ],
+        initial="text",
+        widget=forms.RadioSelect,
+    )
+    plaintext = forms.CharField(
+        required=False,
+        strip=False,
+        widget=text_area(3),
+        help_text="The text itself, or for Kliento the URL of the service that will be called.",
+    )
+    service_oid = service_field(required=False, advice="Leave it empty with a Kliento audience.")
+    ttl_seconds = forms.IntegerField(
+        label="Lifetime",
+        initial=300,
+        required=False,
+        help_text=f"In seconds, up to {MAX_TTL_SECONDS}. A signature never outlives the token.",
+    )
+
+    jwks_uri = forms.CharField(
+        label="Key set URL", required=False, empty_value=None, help_text="In place of discovery."
+    )
+    jwks = JsonObjectField(
+        label="Inline keys",
+        required=False,
+        widget=text_area(2),
+        help_text="A JWK set, for an issuer that this server cannot reach.",
+    )
+    max_token_age_seconds = forms.IntegerField(
+        label="Maximum token age", required=False, help_text="In seconds since it was issued."
+    )
+    single_use = forms.BooleanField(required=False, help_text="Each token buys one signature.")
+    require_dpop = forms.BooleanField(
+        label="Require DPoP", required=False, help_text="Refuse tokens not bound to a key."
+    )
+
+    headings = {
+        "provider_issuer_url": "Which tokens to accept",
+        "plaintext_kind": "What to sign",
+        "jwks_uri": "Rarely needed",
+    }
+
+    def __init__(self, *arguments: Any, platform: Platform, **options: Any) -> None:
+        super().__init__(*arguments, initial=dict(platform.initial), **options)
+        for name, example in platform.examples.items():
+            self.fields[name].widget.attrs["placeholder"] = example
+        for name in platform.required:
+            self.fields[name].required = True
+
+    def spec_arguments(self) -> dict[str, Any]:
+        return {
+            "auth": self._auth(),
+            "plaintext": self._plaintext(),
+            "service_oid": self._service_oid(),
+            "ttl_seconds": self.cleaned_data["ttl_seconds"],
+        }
+
+    def _auth(self) -> dict[str, Any]:
+        names = {api: self.field_for(api) for api in SpecAuthSerializer().fields}
+        values = {api: self.cleaned_data[name] for api, name in names.items() if name}
+        # An unticked box is an option left out.
+        return SpecAuthSerializer.read({n: v for n, v in values.items() if v is not False})
+
+    def _plaintext(self) -> bytes:
+        kind, text = self.cleaned_data["plaintext_kind"], self.cleaned_data["plaintext"]
+        if kind == "text":
+            return str(text).replace("\r\n", "\n").encode()  # Browsers send every line end as CRLF.
+        if kind == "base64":
+            with checking("plaintext"):
+                return decode_base64(text)
+        if len(text.split()) != 1:
+            raise field_problem("plaintext", "Give one audience, such as https://api.example.com.")
+        return kliento_plaintext(text.strip())
+
+    def _service_oid(self) -> str:
+        typed: str = self.cleaned_data["service_oid"]
+        if self.cleaned_data["plaintext_kind"] != "kliento":
+            return typed
+        if typed and check_service_oid(typed) != KLIENTO_SERVICE_OID:
+            raise field_problem("serviceOid", "Kliento accepts only its own OID: leave this empty.")
+        return KLIENTO_SERVICE_OID

@@ -1,0 +1,125 @@
+"""Signature specs. A spec never changes, so that its exchange URL always means the same."""
+
+import base64
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from authority.console.admin.forms import OperationForm, chosen_member, text_area
+from authority.console.admin.holdings import Holdings, render_under
+from authority.console.admin.pages import actor_of, as_json, link, list_url, url_of
+from authority.console.admin.platforms import PLATFORMS, platform_of, snippet_for
+from authority.console.admin.searching import held_by
+from authority.console.admin.sections import View
+from authority.console.admin.spec_form import SpecForm
+from authority.oidc import Check
+from authority.text import storable
+from credentials.dry_run import try_token
+from credentials.models import SignatureSpec
+from credentials.specs import create_spec, delete_spec
+from orgs.models import Event
+
+
+class TokenForm(OperationForm):
+    token = forms.CharField(
+        widget=text_area(4, placeholder="eyJ…", autocomplete="off"),
+        help_text="It goes through the exchange's own checks. Nothing is issued, spent or stored.",
+    )
+
+
+def add(request: HttpRequest) -> HttpResponse:
+    def create(_: object) -> HttpResponse:
+        spec = create_spec(actor_of(request), member, **form.spec_arguments())
+        messages.success(request, "Created the spec. Its exchange URL is ready.")
+        return redirect(url_of(spec))
+
+    member = chosen_member(request)
+    platform = PLATFORMS.get(request.GET.get("platform", ""), PLATFORMS["other"])
+    form = SpecForm.of(request, platform=platform)
+    return form.submit(create) or render_under(
+        request,
+        member,
+        "spec_form",
+        "Add a signature spec",
+        form=form,
+        verb="Create",
+        platform=platform,
+        platforms=PLATFORMS,
+    )
+
+
+def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
+    def page(checks: list[Check]) -> HttpResponse:
+        return render_under(
+            request,
+            spec.member,
+            "spec",
+            "Signature spec",
+            spec=spec,
+            auth=as_json(spec.auth, indent=2),
+            plaintext=_readable(bytes(spec.plaintext)),
+            platform=platform_of(spec.auth),
+            snippet=snippet_for(spec),
+            form=form,
+            checks=[_describe(check) for check in checks],
+            failures=sum(not check.ok for check in checks),
+            related={"Events": list_url(Event, org=spec.member.org_id, q=spec.id)},
+        )
+
+    form = TokenForm.of(request)
+    return form.submit(lambda values: page(try_token(spec.id, values["token"]))) or page([])
+
+
+def _describe(check: Check) -> dict[str, object]:
+    values = {"expected": as_json(check.expected), "actual": as_json(check.actual)}
+    return {"name": check.name, "ok": check.ok, "detail": storable(check.detail, 2000), **values}
+
+
+def _readable(plaintext: bytes) -> tuple[str, str]:
+    """A label, and the plaintext in that form."""
+    text = plaintext.decode(errors="surrogateescape")
+    if text.replace("\n", "").replace("\t", "").isprintable():
+        return "Plaintext", text
+    return "Plaintext, in base64", base64.b64encode(plaintext).decode()
+
+
+class Specs(Holdings):
+    title, add_label = "Specs", "Add spec"
+    when_empty = "A spec says which workload's tokens buy a signature in a member's name."
+    consequences = "A spec's exchange URL stops working at once, and cannot be brought back."
+    list_display = ("subject", "issuer", "holder", "created")
+    search_help_text = "Part of the subject, issuer or member; an id; or an exchange URL."
+
+    def pages(self) -> Mapping[str, View]:
+        return {"add": add}
+
+    def row_pages(self) -> Mapping[str, View]:
+        return {**super().row_pages(), "change": show}
+
+    def search(self, rows: QuerySet[SignatureSpec], text: str) -> QuerySet[SignatureSpec]:
+        in_auth = Q(auth__jwtSubjectValue__icontains=text) | Q(
+            auth__providerIssuerUrl__icontains=text
+        )
+        return rows.filter(held_by(text) | in_auth)
+
+    def describe(self, row: SignatureSpec) -> str:
+        return f"{_subject(row)} of {row.member}"
+
+    def delete(self, request: HttpRequest, row: SignatureSpec) -> None:
+        delete_spec(actor_of(request), row)
+
+    @admin.display(description="Accepts")
+    def subject(self, spec: SignatureSpec) -> str:
+        return link(spec, _subject(spec))
+
+    def issuer(self, spec: SignatureSpec) -> Any:
+        return spec.auth["providerIssuerUrl"]
+
+
+def _subject(spec: SignatureSpec) -> str:
+    return f"{spec.auth['jwtSubjectClaim']} = {spec.auth['jwtSubjectValue']}"

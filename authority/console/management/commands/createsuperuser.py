@@ -1,0 +1,14 @@
+from typing import Any
+
+from django.contrib.auth.management.commands import createsuperuser
+
+from authority.console import startup
+
+
+class Command(createsuperuser.Command):
+    help = "Make a login for the admin site."
+    requires_migrations_checks = False
+
+    def handle(self, *arguments: Any, **options: Any) -> None:
+        startup.migrate()  # The server may never have been started.
+        super().handle(*arguments, **options)
