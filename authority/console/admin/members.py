@@ -35,7 +35,7 @@ class MemberForm(OperationForm):
     name = forms.CharField(
         required=False,
         empty_value=None,
-        help_text="Verifiers see name@org. Leave it empty for a bot, which signs as the org itself.",
+        help_text="Verifiers see name@org. Leave it empty for a bot, which signs as the org.",
     )
     email = forms.CharField(
         required=False,

@@ -38,6 +38,9 @@ class Site(admin.AdminSite):
     def get_urls(self) -> list[URLResolver | URLPattern]:
         return [url for url in super().get_urls() if getattr(url, "name", "") not in _UNUSED_ROUTES]
 
+    def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
+        return []  # The menu takes its place.
+
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         home = reverse("admin:index")
         menu = [("Dashboard", home, request.path == home)]

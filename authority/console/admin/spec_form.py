@@ -93,7 +93,8 @@ class SpecForm(OperationForm):
     }
 
     def __init__(self, *arguments: Any, platform: Platform, **options: Any) -> None:
-        super().__init__(*arguments, initial=dict(platform.initial), **options)
+        super().__init__(*arguments, **options)
+        self.initial = dict(platform.initial)
         for name, example in platform.examples.items():
             self.fields[name].widget.attrs["placeholder"] = example
         for name in platform.required:
@@ -108,7 +109,7 @@ class SpecForm(OperationForm):
         }
 
     def _auth(self) -> dict[str, Any]:
-        names = {api: self.field_for(api) for api in SpecAuthSerializer().fields}
+        names = {api: self.field_for(api) for api in SpecAuthSerializer().get_fields()}
         values = {api: self.cleaned_data[name] for api, name in names.items() if name}
         # An unticked box is an option left out.
         return SpecAuthSerializer.read({n: v for n, v in values.items() if v is not False})
