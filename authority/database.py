@@ -1,12 +1,13 @@
-"""What the ORM leaves to us: ids, dead connections and pruning."""
+"""What the ORM leaves to us: ids, dead connections, hot statements and pruning."""
 
 import secrets
 import select
 import uuid
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from django.db import connections
+from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import QuerySet
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -38,7 +39,7 @@ def parse_id(text: str) -> uuid.UUID | None:
 
 def drop_dead_connection() -> None:
     """Reconnect if PostgreSQL hung up on this thread, without the round trip of a ping."""
-    connection = connections["default"]
+    connection = connections[DEFAULT_DB_ALIAS]
     if connection.vendor != "postgresql" or connection.connection is None:
         return
     if not connection.connection.closed:
@@ -48,6 +49,24 @@ def drop_dead_connection() -> None:
         if not poller.poll(0):
             return
     connection.close()
+
+
+def run_hot_statement(sql: str, parameters: Sequence[Any]) -> tuple[Any, ...] | None:
+    """Run a statement that every exchange waits for, and return its row, if it has one.
+
+    Building it with the ORM would cost more than running it, and so would planning it each time.
+    """
+    connection: Any = connections[DEFAULT_DB_ALIAS]
+    connection.ensure_connection()
+    if connection.vendor == "postgresql":
+        # Django's own cursor writes the values into the text, so that nothing can be prepared.
+        driver_cursor = connection.Database.Cursor(connection.connection)
+    else:
+        driver_cursor = connection.create_cursor()
+    wrap = connection.make_debug_cursor if connection.queries_logged else connection.make_cursor
+    with wrap(driver_cursor) as cursor:
+        cursor.execute(sql, parameters)
+        return cursor.fetchone() if sql.lstrip().startswith("SELECT") else None
 
 
 def delete_batch(rows: QuerySet[Any]) -> bool:

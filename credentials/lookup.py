@@ -5,14 +5,11 @@ import json
 from typing import NamedTuple
 from uuid import UUID
 
-from django.db import DEFAULT_DB_ALIAS, connections
-
 from authority.api.problems import Problem, ProblemType
-from authority.database import parse_id
+from authority.database import parse_id, run_hot_statement
 from credentials.models import exchange_url
 from credentials.policies import SpecPolicy, read_policy
 
-# Written out because building it with the ORM costs an exchange more than running it does.
 _SELECT = """
     SELECT spec.auth, spec.service_oid, spec.ttl_seconds, spec.plaintext,
            member.id, member.name, member.suspended, org.id, org.name, org.revision
@@ -50,11 +47,8 @@ class LiveSpec(NamedTuple):
 
 
 def find_spec(id_text: str) -> LiveSpec:
-    row = None
-    if spec_id := parse_id(id_text):
-        with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
-            cursor.execute(_SELECT, [spec_id.hex])
-            row = cursor.fetchone()
+    spec_id = parse_id(id_text)
+    row = run_hot_statement(_SELECT, [spec_id.hex]) if spec_id else None
     if spec_id is None or row is None:
         detail = "No signature spec has this id. Use the spec's exchangeUrl."
         raise Problem(ProblemType.SIGNATURE_BUNDLE_ISSUANCE_SPEC_NOT_FOUND, detail)

@@ -13,11 +13,10 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from authority.api.origin import client_address, request_id
-from authority.database import new_id
+from authority.database import new_id, run_hot_statement
 from orgs.group_commit import GroupCommit
 from orgs.models import EventType, Member
 
-# Written out because building it with the ORM costs an exchange more than running it does.
 _INSERT = """
     INSERT INTO orgs_event (id, at, type, org_id, org_name, member_id, actor, via, address,
                             request_id, target, details, count, signature_sha256)
@@ -94,8 +93,7 @@ def record(
 
 
 def _insert(rows: list[tuple[str | None, ...]]) -> None:
-    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
-        cursor.execute(_INSERT + ", ".join([_VALUES] * len(rows)), list(chain(*rows)))
+    run_hot_statement(_INSERT + ", ".join([_VALUES] * len(rows)), list(chain(*rows)))
 
 
 _outside_transactions = GroupCommit(_insert)

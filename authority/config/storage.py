@@ -84,4 +84,5 @@ def postgresql_settings(url: str) -> dict[str, Any]:
         raise BadSetting("DATABASE_URL", advice)
     # A database that has vanished must give a quick 503, not a thread that hangs.
     patience = {"connect_timeout": 3, "tcp_user_timeout": 5000, "keepalives_idle": 10}
-    return {**settings, "OPTIONS": {**patience, **settings.get("OPTIONS", {})}}
+    # Only `run_hot_statement` makes statements that can be prepared.
+    return {**settings, "OPTIONS": {**patience, "prepare_threshold": 0, **settings.get("OPTIONS", {})}}
