@@ -1,6 +1,5 @@
 """Trust anchors: the DS records of the root zone."""
 
-import codecs
 import re
 from collections.abc import Iterable, Iterator
 
@@ -8,6 +7,8 @@ import dns.exception
 import dns.rdata
 from dns.dnssectypes import DSDigest
 from dns.rdtypes.ANY.DS import DS
+
+from authority.text import lossy_text
 
 SUPPORTED_DIGESTS = frozenset({DSDigest.SHA1, DSDigest.SHA256, DSDigest.SHA384})
 
@@ -21,7 +22,7 @@ class TrustAnchors(frozenset[DS]):
 
 def parse_trust_anchors(data: str | bytes) -> TrustAnchors:
     """Read DS records in zone-file form. Raises ValueError, naming the line at fault."""
-    text = data if isinstance(data, str) else _decode(data)
+    text = lossy_text(data)
     entries = _split_entries(text.removeprefix("\ufeff"))
     anchors = TrustAnchors(_parse_entry(number, entry) for number, entry in entries)
     if not anchors:
@@ -35,17 +36,6 @@ def as_trust_anchors(anchors: Iterable[DS | str]) -> TrustAnchors:
     if isinstance(anchors, str | bytes):
         return parse_trust_anchors(anchors)
     return parse_trust_anchors("\n".join(map(str, anchors)))
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8"
-    # Records are ASCII, so a comment in some other encoding need not spoil them.
-    return data.decode(encoding, errors="replace")
 
 
 def _split_entries(text: str) -> Iterator[tuple[int, str]]:
