@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from authority.api.problems import Problem
+from authority.console import tallies
 from authority.console.metrics import counts
 from authority.jobs.models import Job
 from authority.jobs.queue import JobFailed
@@ -61,5 +62,6 @@ def _explained(run: Callable[[Job], None]) -> Callable[[Job], None]:
 
 
 def _prune(_: Job) -> None:
+    tallies.catch_up()  # Before the events that they count are gone.
     while upkeep.prune_batch():
         time.sleep(_PRUNING_PAUSE_SECONDS)
