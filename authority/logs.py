@@ -39,7 +39,11 @@ def configure_logs(level: int) -> dict[str, Any]:
         "loggers": {
             "django": {"handlers": [], "level": "WARNING"},
             "django.request": {"level": "ERROR"},
-            "gunicorn.error": {"handlers": [], "level": max(level, logging.INFO)},
+            "gunicorn.error": {
+                "handlers": [],
+                "level": max(level, logging.INFO),
+                "propagate": True,
+            },
             "gunicorn.access": {"handlers": [], "propagate": False},
         },
     }

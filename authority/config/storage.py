@@ -85,4 +85,7 @@ def postgresql_settings(url: str) -> dict[str, Any]:
     # A database that has vanished must give a quick 503, not a thread that hangs.
     patience = {"connect_timeout": 3, "tcp_user_timeout": 5000, "keepalives_idle": 10}
     # Only `run_hot_statement` makes statements that can be prepared.
-    return {**settings, "OPTIONS": {**patience, "prepare_threshold": 0, **settings.get("OPTIONS", {})}}
+    return {
+        **settings,
+        "OPTIONS": {**patience, "prepare_threshold": 0, **settings.get("OPTIONS", {})},
+    }
