@@ -23,9 +23,11 @@ for model in apps.get_models(include_auto_created=True):
     print(model._meta.label, *sorted(lines), sep="\\n")
 """
 ADD_ROWS = """
+from django.contrib.auth.models import Permission, User
 from django.utils import timezone
 from authority.jobs.models import Job
 Job.objects.create(kind="test", key="{0}", run_at=timezone.now().replace(year=2999))
+User.objects.create(username="{0}").user_permissions.set(Permission.objects.all()[:2])
 """
 
 

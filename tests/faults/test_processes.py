@@ -94,6 +94,8 @@ def test_a_killed_worker_is_replaced_and_every_bundle_is_on_record(pair):
         pair.wait_for_both(load)
         wait_until(lambda: len(spread(first, 8).keys() - {victim}) == 2, "a new worker")
 
+    events = [entry["event"] for entry in pair.installation.log_entries()]
+    assert any(f"(pid:{victim}) was sent SIGKILL" in event for event in events)
     assert None in load.statuses(first.port)
     assert load.statuses(second.port) == {200}
 
