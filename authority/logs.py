@@ -16,6 +16,11 @@ _PROCESSORS: list[Processor] = [
 ]
 
 
+def _has_traceback(record: logging.LogRecord) -> bool:
+    """Django's other lines repeat our own for each request, and with its raw path."""
+    return bool(record.exc_info)
+
+
 def configure_logs(level: int) -> dict[str, Any]:
     """Set structlog up, and return the matching configuration for the standard library."""
     structlog.configure(
@@ -38,7 +43,7 @@ def configure_logs(level: int) -> dict[str, Any]:
         "root": {"handlers": ["stderr"], "level": max(level, logging.WARNING)},
         "loggers": {
             "django": {"handlers": [], "level": "WARNING"},
-            "django.request": {"level": "ERROR"},
+            "django.request": {"filters": [_has_traceback]},
             "gunicorn.error": {
                 "handlers": [],
                 "level": max(level, logging.INFO),
