@@ -59,7 +59,7 @@ def test_from_an_empty_server_to_an_exchange(server, installed, page, sign_in, p
 
     click(page, "Check DNS now")
     expect(page.locator("#dns-status")).to_have_text("Broken")
-    expect(page.locator(".chain .bad")).to_contain_text("_veraid.example.com. has no TXT record")
+    expect(page.locator(".chain li.bad")).to_contain_text("_veraid.example.com. has no TXT record")
     click(page, "Copy the value")
     expect(page.get_by_text("Copied")).to_be_visible()
     installed.dns.publish("example.com", [page.evaluate("navigator.clipboard.readText()")])

@@ -27,7 +27,7 @@ _BATCH = 2000
 # Where a cell may begin: some spreadsheets split on semicolons or tabs, whatever the quotes say.
 # The signs include their full-width forms.
 _BEFORE_FORMULA = re.compile(
-    r"(?:^|(?<=[;\t\r\n]))(?=[^\S\t\r\n]*+[\"]*+[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=\s)"
+    r"(?:^|(?<=[;\t\r\n]))(?=(?:[^\S\t\r\n]|\")*+[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=\s)"
 )
 
 

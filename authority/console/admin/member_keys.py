@@ -15,6 +15,7 @@ from authority.console.admin.holdings import Holdings, render_under
 from authority.console.admin.pages import actor_of, download, link, reporting, url_of
 from authority.console.admin.sections import View
 from authority.outbound import on_behalf_of
+from authority.veraid import parse_public_key
 from credentials.member_bundles import MEMBER_BUNDLE_TYPE, issue_member_bundle
 from orgs.models import Member, MemberKey
 from orgs.operations.member_keys import create_import_token, delete_public_key, register_public_key
@@ -31,9 +32,18 @@ class KeyForm(OperationForm):
     file = forms.FileField(label="Or upload it", required=False, help_text="As PEM or DER.")
     service_oid = service_field(advice="The one service that the key may sign for.")
 
+    def clean_public_key(self) -> str:
+        # Now, so that a private key is recognised and dropped even if another field is wrong.
+        if text := str(self.cleaned_data["public_key"]):
+            try:
+                parse_public_key(text)
+            except ValueError as error:
+                raise forms.ValidationError(str(error)) from None
+        return text
+
     def clean(self) -> None:
         given = [name for name in ("public_key", "file") if self.cleaned_data.get(name)]
-        if len(given) != 1 and "file" not in self.errors:
+        if len(given) != 1 and not self.errors.keys() & {"public_key", "file"}:
             self.add_error("public_key", "Either paste a key or upload one.")
 
     def field_for(self, api_path: str) -> str | None:

@@ -8,6 +8,7 @@ from authority.api.bodies import parse_json_object
 from authority.api.problems import Problem, checking, field_problem
 from authority.console.admin.forms import OperationForm, service_field, text_area
 from authority.console.admin.platforms import Platform
+from authority.oidc import KeySet
 from authority.text import storable
 from authority.veraid import KLIENTO_SERVICE_OID, decode_base64, kliento_plaintext
 from credentials.api.serializers import SpecAuthSerializer
@@ -99,6 +100,15 @@ class SpecForm(OperationForm):
             self.fields[name].widget.attrs["placeholder"] = example
         for name in platform.required:
             self.fields[name].required = True
+
+    def clean_jwks(self) -> Any:
+        # Now, so that a private key is recognised and dropped even if another field is wrong.
+        if (jwks := self.cleaned_data["jwks"]) is not None:
+            try:
+                KeySet.from_jwks(jwks)
+            except ValueError as error:
+                raise forms.ValidationError(storable(str(error), 500)) from None
+        return jwks
 
     def spec_arguments(self) -> dict[str, Any]:
         return {

@@ -66,7 +66,7 @@ def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
             platform=platform_of(spec.auth),
             snippet=snippet_for(spec),
             form=form,
-            checks=[_describe(check) for check in checks],
+            checks=[_describe(check) for check in sorted(checks, key=lambda each: each.ok)],
             failures=sum(not check.ok for check in checks),
             related={"Events": list_url(Event, org=spec.member.org_id, q=spec.id)},
         )

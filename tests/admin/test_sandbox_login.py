@@ -1,0 +1,20 @@
+import os
+import re
+
+from tests.benchmarks.admin import Browser
+from tests.support.installation import MANAGE
+from tests.support.programs import free_port, running, wait_until
+
+
+def test_the_login_that_the_sandbox_prints_works(tmp_path):
+    output, address = tmp_path / "output", f"127.0.0.1:{free_port()}"
+    options = {"cwd": tmp_path, "env": {"PATH": os.environ["PATH"]}}
+    with (
+        output.open("w") as file,
+        running([*MANAGE, "sandbox", "--bind", address], stdout=file, **options),
+    ):
+        printed = r"(http\S+)/admin/\s+Username: (\S+)\s+Password: (\S{24})\n"
+        login = wait_until(lambda: re.search(printed, output.read_text()), "the sandbox")
+
+        with Browser(*login.groups()) as browser:
+            assert "alice@example.com" in browser.read("credentials/signaturespec/")
