@@ -2,6 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 import time_machine
+from django.db import OperationalError, connection
 from django.utils import timezone
 
 from authority.console import tallies
@@ -117,3 +118,15 @@ def test_the_picture_marks_the_broken_link(problem, broken_name, signed, drawn):
     assert [node.level for node in nodes] == drawn.split()
     marked = "Resolvers" if problem.startswith("resolver") else broken_name
     assert [(node.name, node.fix) for node in nodes if node.fix] == [(marked, "Fix it.")]
+
+
+@pytest.mark.any_database
+def test_a_database_outage_is_named(browser):
+    def fail(*_):
+        raise OperationalError("gone")
+
+    browser.raise_request_exception = False
+    with connection.execute_wrapper(fail):
+        response = browser.get("/admin/")
+
+    assert (response.status_code, "The database is unavailable" in response.text) == (503, True)
