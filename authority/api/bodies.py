@@ -5,6 +5,7 @@ import math
 from typing import Any, NoReturn
 
 from django.http import HttpRequest
+from gunicorn.http.errors import ParseException
 
 from authority.api.problems import Problem, ProblemType
 from authority.text import decode_text
@@ -20,8 +21,9 @@ def read_body(request: HttpRequest) -> bytes:
     stream = request.META["wsgi.input"] if is_chunked else request
     try:
         body: bytes = stream.read(MAX_BODY_BYTES + 1)
-    except OSError:
-        raise Problem(ProblemType.INVALID_REQUEST, "The body broke off. Send it again.") from None
+    except (OSError, ParseException):  # Whose message would quote the body.
+        detail = "The body broke off, or its chunks are malformed. Send it again."
+        raise Problem(ProblemType.INVALID_REQUEST, detail) from None
     if len(body) > MAX_BODY_BYTES:
         raise Problem(ProblemType.BODY_TOO_LARGE, f"Send at most {MAX_BODY_BYTES // 1024} KiB.")
     return body

@@ -1,6 +1,7 @@
 """The one place where an exception becomes an answer. The log gets the cause."""
 
 import structlog
+from django.core.exceptions import TooManyFieldsSent
 from django.db import InterfaceError, OperationalError
 from django.http import HttpResponse, JsonResponse
 from rest_framework.exceptions import MethodNotAllowed
@@ -39,6 +40,8 @@ def as_problem(error: Exception) -> Problem:
             return Problem(ProblemType.JWT_VERIFICATION_JWKS_RETRIEVAL_ERROR, str(error))
         case MethodNotAllowed():
             return Problem(ProblemType.METHOD_NOT_ALLOWED, "Use a method in the Allow header.")
+        case TooManyFieldsSent():
+            return Problem(ProblemType.INVALID_REQUEST, "The request has too many parameters.")
         case KeyStoreError():
             return _outage(ProblemType.KEY_STORE_UNAVAILABLE, error)
         case OperationalError() | InterfaceError():

@@ -17,7 +17,7 @@ from authority.database import drop_dead_connection
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
-_BROWSER_PATHS = re.compile(r"/admin(/|$)|/docs$|/static/")
+_BROWSER_PATHS = re.compile(r"/admin(/|\Z)|/docs\Z|/static/")
 # An API key or a JWT where an id belongs.
 _MISPLACED_SECRET = re.compile(r"(veraid_|eyJ).*")
 

@@ -10,5 +10,8 @@ urlpatterns = [
     path("healthz", service_routes.liveness),
     path("metrics", metrics),
     path("openapi.json", service_routes.openapi),
-    path("docs", SpectacularSwaggerSplitView.as_view(url="/openapi.json")),
+    path(
+        "docs",
+        SpectacularSwaggerSplitView.as_view(url="/openapi.json", http_method_names=["get", "head"]),
+    ),
 ]

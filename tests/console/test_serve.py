@@ -54,6 +54,11 @@ def test_what_stops_start_up_is_said_in_one_line(installation):
             ("127.0.0.1:0", {"LOG_LEVEL": "loud"}, "LOG_LEVEL"),
             ("127.0.0.1:0", {"KMS_ADAPTER": "PKCS11"}, "PKCS11_MODULE"),
             ("127.0.0.1:0", closed, "DATABASE_URL"),
+            (
+                "127.0.0.1:0",
+                {**closed, "DATABASE_URL": closed["DATABASE_URL"] + "?no=1"},
+                "DATABASE_URL",
+            ),
             (f"127.0.0.1:{taken.getsockname()[1]}", {}, "--bind"),
         ]:
             done = installation.run("serve", "--bind", bind, **environment)
@@ -79,6 +84,23 @@ def replica(tmp_path_factory, provider):
 @pytest.mark.parametrize("path", ["/", "/readyz", "/healthz"])
 def test_probes_answer_get_and_head(replica, path):
     assert [replica.nobody.request(m, path).status_code for m in ("GET", "HEAD")] == [200, 200]
+    assert "no-body" not in replica.installation.log
+
+
+@pytest.mark.parametrize("parameter", ["charset=utf-16", "charset=hex", "x*=bad'en'%41"])
+def test_a_content_types_parameters_leave_the_query_alone(replica, parameter):
+    headers = {"Content-Type": f"application/json; {parameter}"}
+
+    assert list(replica.root.get("/orgs?limit=0", headers=headers).json()["errors"]) == ["limit"]
+
+
+def test_odd_requests_are_never_a_500(replica):
+    many = "&".join(["a"] * 1001)
+
+    assert refusal(replica.root.get(f"/orgs?{many}")) == (400, "invalid-request")
+    assert refusal(replica.nobody.get("/admin%0a")) == (404, "not-found")
+    assert replica.nobody.get(f"/docs?{many}").status_code == 400
+    assert replica.nobody.request("OPTIONS", "/docs").status_code == 405
 
 
 def test_a_chunked_body_is_read(replica):
@@ -122,9 +144,15 @@ def test_no_secret_reaches_the_log_or_the_database(replica):
     replica.nobody.get(f"/me?access_token={token}", headers={"X-API-Key": api_key})
     replica.nobody.get(f"/{token}")
     replica.nobody.get(f"{member['apiKeys']}/{api_key}")
-    with socket.create_connection(("127.0.0.1", replica.port)) as raw:
-        raw.sendall(f"GET / HTTP/1.1\r\nAuthorization Bearer {token}\r\n\r\n".encode())
-        assert json.loads(raw.makefile().read().partition("\n\n")[2])["status"] == 400
+    signed_in = f"Authorization: {replica.root.headers['Authorization']}"
+    for malformed in (
+        f"GET / HTTP/1.1\r\nAuthorization Bearer {token}\r\n\r\n",
+        f"POST /orgs HTTP/1.1\r\nHost: a\r\n{signed_in}\r\nTransfer-Encoding: chunked\r\n\r\n"
+        f'{{"token": "{token}"}}\r\n',
+    ):
+        with socket.create_connection(("127.0.0.1", replica.port)) as raw:
+            raw.sendall(malformed.encode())
+            assert json.loads(raw.makefile().read().partition("\n\n")[2])["status"] == 400
 
     data = replica.installation.directory / "data"
     stored = b"".join(path.read_bytes() for path in data.glob("authority.sqlite3*"))

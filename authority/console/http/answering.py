@@ -28,7 +28,7 @@ def answer(
         with closing(application(environ, response.start_response)) as body:
             if is_stopping() or not _skip_unread_body(connection):
                 response.force_close()
-            _write(connection, response, body)
+            _write(connection, response, () if request.method == "HEAD" else body)
     except (ParseException, NoMoreData, Incomplete, StopIteration) as error:
         # Gunicorn's own page and log would quote the request, and so a token.
         cause = type(error).__name__

@@ -17,6 +17,7 @@ _MAX_CHUNK_LINE_BYTES = 1024
 _BLANK_LINE = re.compile(rb"\n\r?\n")
 _NOT_HTTP = re.compile(rb"[^A-Za-z\r\n]")
 _CONTENT_LENGTH = re.compile(rb"\ncontent-length:[ \t]*0*([0-9]{1,20})")
+_CHUNKED = re.compile(rb"\ntransfer-encoding:[^\n]*chunked")
 _EXPECTS_CONTINUE = re.compile(rb"\nexpect:[ \t]*100-continue")
 _CHUNK_SIZE = re.compile(rb"[0-9A-Fa-f]+")
 
@@ -45,7 +46,7 @@ class Arrival:
         head = received[:end].lower()
         length = _CONTENT_LENGTH.search(head)
         self._has_head = True
-        self._is_chunked = b"\ntransfer-encoding:" in head
+        self._is_chunked = bool(_CHUNKED.search(head))
         self._next = end + (min(int(length[1]), _ENOUGH_BODY_BYTES) if length else 0)
         self.expects_continue = bool(_EXPECTS_CONTINUE.search(head))
         return True
