@@ -77,6 +77,8 @@ def _check_auth(auth: Mapping[str, Any], exchange_url: str) -> None:
         raise field_problem("auth.jwks", "Give either jwks or jwksUri, not both.")
     _check_subject(auth)
     read_policy(auth, exchange_url)
+    if "jwks" in auth and any(isinstance(key, dict) and "k" in key for key in auth["jwks"]["keys"]):
+        raise field_problem("auth.jwks", "Remove the symmetric key: it is a secret, and of no use.")
     if "jwksUri" in auth:
         _check_reachable(auth, "jwksUri", ProblemType.INVALID_REQUEST)
     elif "jwks" not in auth:

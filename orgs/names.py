@@ -20,5 +20,6 @@ def normalize_email(text: str) -> str:
 
 
 def fold_name(name: str) -> str:
-    """Canonical caseless matching (Unicode, D145)."""
-    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", name).casefold())
+    """Canonical caseless matching (Unicode, D145), blind to characters that people cannot see."""
+    visible = "".join(each for each in name if unicodedata.category(each) != "Cf")
+    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", visible).casefold())

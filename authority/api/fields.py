@@ -1,5 +1,6 @@
 """Serializer fields that take only their own JSON type, and nothing a database would refuse."""
 
+import difflib
 import math
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
@@ -12,6 +13,7 @@ from rest_framework import serializers
 from authority.api.problems import Problem, ProblemType
 from authority.text import is_storable
 
+_MAX_UNKNOWN_FIELDS = 20
 _UNSTORABLE = "Remove the NUL character or lone surrogate."
 
 
@@ -83,6 +85,18 @@ class Input(serializers.Serializer[Any]):
 
     problem_types: Mapping[str, ProblemType] = {}
 
+    def to_internal_value(self, data: Any) -> Any:
+        names = data if isinstance(data, Mapping) else ()
+        unknown = [name[:64] for name in names if name not in self.fields][:_MAX_UNKNOWN_FIELDS]
+        if errors := {name: [advice] for name in unknown if (advice := self._objection(name))}:
+            raise serializers.ValidationError(errors)
+        return super().to_internal_value(data)
+
+    def _objection(self, unknown_field: str) -> str | None:
+        """Clients send back what they read, so only what looks like a slip is refused."""
+        close = difflib.get_close_matches(unknown_field, self.get_fields(), n=1, cutoff=0.8)
+        return f"There is no such field here. Did you mean {close[0]}?" if close else None
+
     @classmethod
     def read(cls, data: Mapping[str, Any]) -> dict[str, Any]:
         serializer = cls(data=data)
@@ -92,6 +106,14 @@ class Input(serializers.Serializer[Any]):
         types = (cls.problem_types[field] for field in errors if field in cls.problem_types)
         detail = " ".join(f"{field}: {messages[0]}" for field, messages in errors.items())
         raise Problem(next(types, ProblemType.INVALID_REQUEST), detail, errors=errors)
+
+
+class StrictInput(Input):
+    """Refuses every unknown field: a mistyped condition must not be dropped in silence."""
+
+    def _objection(self, unknown_field: str) -> str:
+        choices = f"There is no such field here. Choose from {', '.join(self.get_fields())}."
+        return super()._objection(unknown_field) or choices
 
 
 def _by_path(errors: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, list[str]]]:

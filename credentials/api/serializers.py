@@ -1,6 +1,5 @@
 """The JSON of signature specs, in and out."""
 
-import difflib
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_fiel
 from rest_framework import serializers
 from rest_framework.serializers import CharField
 
-from authority.api.fields import Boolean, Input, Integer, JsonObject, Text
+from authority.api.fields import Boolean, Input, Integer, JsonObject, StrictInput, Text
 from authority.api.output import Base64, Details, Output
 from authority.api.problems import ProblemType
 from authority.api.schema import example
@@ -34,26 +33,9 @@ EXAMPLE_SAVED_SPEC = {
     **EXAMPLE_SPEC,
     "createdAt": EXAMPLE_TIME,
 }
-_MAX_UNKNOWN_FIELDS_NAMED = 10
 
 
-class _Strict(Input):
-    """Refuses unknown fields: a mistyped condition must not be dropped in silence."""
-
-    def to_internal_value(self, data: Any) -> Any:
-        unknown = [n for n in data if n not in self.fields] if isinstance(data, Mapping) else []
-        if unknown:
-            named = unknown[:_MAX_UNKNOWN_FIELDS_NAMED]
-            raise serializers.ValidationError({n[:64]: [self._advice(n[:64])] for n in named})
-        return super().to_internal_value(data)
-
-    def _advice(self, name: str) -> str:
-        if close := difflib.get_close_matches(name, list(self.fields), n=1):
-            return f"There is no such field here. Did you mean {close[0]}?"
-        return f"There is no such field here. Choose from {', '.join(self.fields)}."
-
-
-class SpecAuthSerializer(_Strict):
+class SpecAuthSerializer(StrictInput):
     type = Text(required=False)
     providerIssuerUrl = Text(max_length=2048)
     jwtSubjectClaim = Text(max_length=256)
@@ -70,7 +52,7 @@ class SpecAuthSerializer(_Strict):
 _AUTH_FIELDS = tuple(SpecAuthSerializer().get_fields())
 
 
-class _SpecContent(_Strict):
+class _SpecContent(StrictInput):
     serviceOid = Text(source="service_oid")
     ttlSeconds = Integer(source="ttl_seconds", required=False, allow_null=True)
     plaintext = Text(allow_blank=True, help_text="In base64.")

@@ -130,9 +130,14 @@ class ManagementViewSet(ViewSet):
     def read(self, shape: type[Input]) -> dict[str, Any]:
         return shape.read(read_json(self.request._request))
 
-    def page(self, rows: QuerySet[Any], serializer: type[BaseSerializer[Any]]) -> Response:
+    def page(
+        self,
+        rows: QuerySet[Any],
+        serializer: type[BaseSerializer[Any]],
+        keep: Callable[[Any], object] | None = None,
+    ) -> Response:
         paginator = self.pagination_class()
-        page = paginator.paginate_queryset(rows, self.request, self)
+        page = list(filter(keep, paginator.paginate_queryset(rows, self.request, self)))
         return paginator.get_paginated_response(serializer(page, many=True).data)
 
     def child(self, rows: QuerySet[Row], not_found: Callable[[], Problem]) -> Row:

@@ -6,6 +6,7 @@ from functools import cached_property
 from django.db import models
 from django.utils import timezone
 
+from authority.api.problems import Problem, ProblemType
 from authority.database import new_id
 from authority.keystores import Padding, StoredKey
 from authority.services import services
@@ -47,7 +48,7 @@ class Org(models.Model):
         for key in self.signing_keys.all():
             if key.state == KeyState.ACTIVE:
                 return key
-        raise Org.DoesNotExist("The org has just been deleted")
+        raise Problem(ProblemType.ORG_NOT_FOUND, "The org has just been deleted.")
 
     def revise(self) -> None:
         self.revision = new_revision()

@@ -84,6 +84,7 @@ def test_each_mistake_names_its_field_and_stores_nothing(cast, specs):
         ("audience", "", None),
         ("jwksUri", "https://169.254.169.254/keys", None),
         *(("jwks", jwks, None) for jwks in ({}, {"keys": []}, {"keys": [{"kty": "oct"}]}, "x")),
+        ("jwks", {"keys": [*cast.provider.jwks["keys"], {"kty": "oct", "k": "c2VjcmV0"}]}, None),
         ("singleUse", "yes", None),
         ("maxTokenAgeSeconds", 0, None),
     ]

@@ -54,6 +54,7 @@ def test_each_mistake_names_its_field_and_changes_nothing(cast):
     [
         ("name", "Émile", "e\u0301MILE"),
         ("name", "Straße", "STRASSE"),
+        ("name", "carol", "ca\u200brol"),
         ("email", "carol@example.com", "Carol@EXAMPLE.com"),
     ],
 )
@@ -73,6 +74,15 @@ def test_patch_keeps_absent_fields_and_null_clears_one(cast):
     member = cast.as_admin.read(cast.alice.path)
     assert (member["name"], member["email"], member["role"]) == ("alice", None, "ORG_ADMIN")
     assert refusal(cast.as_alice.get(cast.alice.path)) == (403, "forbidden")
+
+
+def test_what_was_read_can_be_sent_back_but_a_slip_is_refused(cast):
+    assert cast.as_admin.patch(cast.bob.path, cast.as_admin.read(cast.bob.path)).status_code == 204
+    assert cast.as_admin.patch(cast.org.path, cast.as_admin.read(cast.org.path)).status_code == 204
+
+    response = cast.as_admin.patch(cast.bob.path, {"suspend": True})
+
+    assert "Did you mean suspended?" in response.json()["errors"]["suspend"][0]
 
 
 def test_me_lists_memberships_in_good_standing(cast):

@@ -76,6 +76,13 @@ def test_patch_keeps_absent_fields_and_null_clears_one(cast):
     assert patched(awalaEndpoint=None, ttlOverrideSeconds=None) == (None, 3600, True)
 
 
+def test_an_org_that_is_deleted_while_it_is_read_is_gone(cast):
+    cast.other_org.signing_keys.all().delete()  # As the second of the two queries would find it.
+
+    assert refusal(cast.as_root.get(cast.other_org.path)) == (404, "org-not-found")
+    assert [org["name"] for org in cast.as_root.read_all("/orgs")] == ["example.com"]
+
+
 def test_an_org_cannot_be_renamed(cast):
     response = cast.as_admin.patch(cast.org.path, {"name": "else.example", "oidcBridge": True})
 
