@@ -13,7 +13,7 @@ from authority.dnssec.fetching import fetch_chain
 from authority.jobs import queue
 from authority.outbound import FetchInProgress, on_behalf_of, shares
 from authority.services import services
-from authority.veraid import TxtRecordError, find_record, parse_records
+from authority.veraid import TxtRecordError, TxtRecordProblem, find_record, parse_records
 from orgs.locking import locked_org
 from orgs.models import DnsCheck, Org
 
@@ -22,12 +22,16 @@ CHAIN_EXPIRING = "chain-expiring"
 
 # A bundle must reach its verifier while the chain still holds.
 MIN_CHAIN_LIFE = timedelta(minutes=1)
+# Signers renew days ahead, so a signature this near its end is one that is not being renewed.
+LITTLE_TIME = timedelta(hours=6)
 FAILURE_MEMORY = timedelta(seconds=2)
 MIN_REFRESH_INTERVAL = timedelta(minutes=1)
 _MAX_REFRESH_INTERVAL = timedelta(hours=1)
 _WORKER_HEAD_START = timedelta(seconds=15)
 _WORKER_RETRY_IN_OUTAGE = timedelta(seconds=5)
 _WORKER_RETRY_WHEN_BROKEN = timedelta(minutes=5)
+# A duplicate may be another service's. A request that it does refuse looks again by itself.
+_LONG_LIVED = ("", TxtRecordProblem.DUPLICATE)
 
 log = structlog.get_logger()
 
@@ -107,11 +111,16 @@ def _note_chain(check: DnsCheck, chain: Chain) -> None:
         records = parse_records(chain.rrset)
         # Kept even without the active key: it may list the one that is about to take over.
         _keep(check, chain)
-        find_record(records, bytes(check.org.active_key.public_key_der), None)
+        record = find_record(records, bytes(check.org.active_key.public_key_der), None)
     except TxtRecordError as error:
         check.problem, check.detail = error.problem, error.detail
         check.broken_name = check.links.pop()["name"]
         return
+    if record.ttl_override_seconds != check.org.ttl_override_seconds:
+        check.detail = (
+            f"DNS proves the org's key, with a TTL override of {record.ttl_override_seconds}. "
+            "To change that, replace the record: a second one for the same key is refused."
+        )
     if chain.expires_at - check.checked_at <= MIN_CHAIN_LIFE:
         check.problem = CHAIN_EXPIRING
         check.broken_name = min(chain.links, key=lambda link: link.expires_at).name
@@ -146,7 +155,7 @@ def _describe(link: Link) -> dict[str, object]:
 def _next_looks(check: DnsCheck, outcome: Chain | DnssecError) -> tuple[datetime, datetime]:
     """When requests stop trusting the check, and when the worker looks again."""
     now = check.checked_at
-    if isinstance(outcome, Chain) and not check.problem:
+    if isinstance(outcome, Chain) and check.problem in _LONG_LIVED:
         ttl = timedelta(seconds=outcome.ttl_seconds)
         interval = min(max(ttl, MIN_REFRESH_INTERVAL), _MAX_REFRESH_INTERVAL)
         return now + interval, now + interval - _WORKER_HEAD_START

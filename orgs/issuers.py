@@ -92,7 +92,8 @@ def ready_issuer(org_id: UUID, revision: int, service_oid: str, *, until: dateti
     refusal = issuer.refusal(service_oid, now)
     is_renewal_due = certificates.is_due(issuer.certificate, now)
     if is_renewal_due or issuer.needs_dns_check(refusal is None, now, until):
-        can_serve = refusal is None and issuer.certificate.not_after > until
+        is_certified = not is_renewal_due or issuer.certificate.not_after > until
+        can_serve = refusal is None and is_certified
         issuer = _refreshed(issuer, service_oid, until, can_serve)
         refusal = issuer.refusal(service_oid, timezone.now())
     if refusal:

@@ -35,7 +35,7 @@ class Diagnosis(StrEnum):
     RESOLVER_STRIPS_RRSIGS = "resolver-strips-rrsigs"
 
 
-_TRANSIENT = frozenset(
+TRANSIENT_DIAGNOSES = frozenset(
     {Diagnosis.RESOLVER_UNREACHABLE, Diagnosis.RESOLVER_FAILURE, Diagnosis.RESOLVER_STRIPS_RRSIGS}
 )
 
@@ -58,4 +58,4 @@ class DnssecError(Exception):
     @property
     def is_transient(self) -> bool:
         """Whether DNS gave no clear answer, so that an earlier chain may still be right."""
-        return self.problem in _TRANSIENT
+        return self.problem in TRANSIENT_DIAGNOSES

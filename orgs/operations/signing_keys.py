@@ -6,6 +6,7 @@ from cryptography.hazmat.primitives.serialization import load_der_public_key
 from django.utils import timezone
 
 from authority.api.problems import Problem, ProblemType
+from authority.dnssec.errors import TRANSIENT_DIAGNOSES
 from authority.keystores import Padding
 from authority.veraid import TxtRecord, TxtRecordError, find_record, parse_records
 from orgs import audit, certificates, custody, dns
@@ -70,6 +71,8 @@ def delete_signing_key(actor: audit.Actor, key: SigningKey) -> None:
 
 def _require_published(key: SigningKey, check: DnsCheck) -> None:
     """DNS must list the key for all that it lists the active key for, or exchanges would fail."""
+    if check.problem in TRANSIENT_DIAGNOSES:
+        raise dns.no_chain(check.problem, check.detail)
     chain = dns.stored_chain(check, timezone.now())
     if chain is None:
         raise _not_published(key, check.detail)

@@ -1,11 +1,13 @@
 """What /dns says, and how long a chain is trusted."""
 
 from datetime import timedelta
+from unittest import mock
 
 import pytest
 from django.utils import timezone
 
 from authority.jobs.models import Job
+from authority.outbound import FetchInProgress, SingleFlight
 from authority.sandbox.dns import DnsRoot
 from orgs import upkeep
 from orgs.models import DnsCheck, IssuedCertificate
@@ -78,6 +80,34 @@ def test_a_chain_is_trusted_for_its_clamped_ttl(cast, rdata, spec, later, ttl, t
 
     later(seconds=11)
     assert refusal(cast.exchange(spec)) == NO_CHAIN
+
+
+def test_a_changed_override_is_to_replace_the_record(cast):
+    cast.as_admin.patch(cast.org.path, {"ttlOverrideSeconds": 60})
+
+    check = cast.as_admin.read(f"{cast.org.path}/dns")
+
+    assert (check["ok"], "replace the record" in check["detail"]) == (True, True)
+
+
+def test_another_services_duplicate_costs_no_look_ups(cast, rdata, spec, later):
+    cast.dns.publish("example.com", [rdata, f"{rdata} 1.2.3", f"{rdata}0 1.2.3"])
+    cast.verify(cast.exchange(spec))
+    queries = cast.dns.query_count
+
+    later(seconds=10)
+
+    cast.verify(cast.exchange(spec))
+    assert cast.dns.query_count == queries
+
+
+def test_a_good_chain_serves_members_while_another_thread_waits_for_dns(cast, later):
+    bundle = cast.add_key()["bundle"]
+    assert cast.as_alice.get(bundle).status_code == 200
+    later(seconds=61)
+
+    with mock.patch.object(SingleFlight, "run", side_effect=FetchInProgress("Still waiting")):
+        assert cast.as_alice.get(bundle).status_code == 200
 
 
 def test_a_failure_is_remembered_only_briefly(cast, rdata, spec, time_machine):

@@ -46,6 +46,16 @@ def test_a_key_listed_for_fewer_services_is_not_activated(cast):
     assert "fewer services" in cast.as_admin.post(f"{new['self']}/activate").json()["detail"]
 
 
+def test_resolvers_that_are_down_are_not_blamed_on_the_record(cast):
+    new = cast.as_admin.create(KEYS)
+    assert cast.as_admin.read(f"{cast.org.path}/dns")["ok"]
+    cast.dns.stop()
+
+    response = cast.as_admin.post(f"{new['self']}/activate")
+
+    assert refusal(response) == (503, "dnssec-chain-retrieval-failed")
+
+
 def test_an_org_has_only_so_many_keys(cast):
     SigningKey.objects.bulk_create(SigningKey(org=cast.org, public_key_der=b"") for _ in range(9))
 

@@ -7,10 +7,8 @@ from django.db.models import Q
 from django.utils import timezone
 
 from authority.console.admin.pages import Level
+from orgs.dns import LITTLE_TIME
 from orgs.models import DnsCheck, Org
-
-# Signers renew days ahead, so a signature this near its end is one that is not being renewed.
-LITTLE_TIME = timedelta(hours=6)
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,13 @@
 """A fresh look at each org's TXT record."""
 
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
 
 from django.core.exceptions import ObjectDoesNotExist
 
 from authority.api.problems import Problem
 from authority.console.doctor.findings import Finding, concurrently, ok, problem, warning
-from orgs.dns import check_dns
+from orgs.dns import LITTLE_TIME, check_dns
 from orgs.models import Org
-
-# Signers renew days ahead, so a signature this near its end is one that is not being renewed.
-_LITTLE_TIME = timedelta(hours=6)
 
 
 def check_orgs(orgs: Sequence[Org]) -> Iterator[Finding]:
@@ -30,6 +26,6 @@ def _check_org(org: Org) -> Finding:
         text = f"{check.detail} ({check.problem})"
         return problem(org.name, text, "Its signed zone needs this record:", record)
     text = f"DNS proves its key until {check.chain_expires_at:%Y-%m-%d %H:%M} UTC."
-    if check.chain_expires_at - check.checked_at < _LITTLE_TIME:
+    if check.chain_expires_at - check.checked_at < LITTLE_TIME:
         return warning(org.name, text, "That is soon: check that its zones are being re-signed.")
     return ok(org.name, text)
