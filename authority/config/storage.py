@@ -19,7 +19,7 @@ class Storage:
     def __init__(self, env: Environment) -> None:
         self._env = env
         self._database_url = env.secret("DATABASE_URL")
-        self.data_dir = Path(env.text("AUTHORITY_DATA_DIR", "data")).expanduser().resolve()
+        self.data_dir = env.value("AUTHORITY_DATA_DIR", _folder, "data")
 
     def secret(self, name: str) -> str:
         """The secret as set, else as generated once in the data folder."""
@@ -56,6 +56,13 @@ class Storage:
                     os.link(draft.name, path)
         except OSError as error:
             raise BadSetting("AUTHORITY_DATA_DIR", error) from None
+
+
+def _folder(text: str) -> Path:
+    try:
+        return Path(text).expanduser().resolve()
+    except RuntimeError as error:
+        raise ValueError(error) from None
 
 
 def sqlite_settings(path: Path) -> dict[str, Any]:

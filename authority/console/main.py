@@ -6,7 +6,7 @@ import tempfile
 
 from django.conf import settings
 from django.core.management import execute_from_command_line
-from django.db import OperationalError
+from django.db import DatabaseError
 
 from authority import __version__
 from authority.config.environment import BadSetting
@@ -20,7 +20,7 @@ def main() -> None:
         _run(sys.argv)
     except (BadSetting, KeyStoreError) as error:
         sys.exit(str(error))
-    except OperationalError as error:
+    except DatabaseError as error:
         is_sqlite = "sqlite" in settings.DATABASES["default"]["ENGINE"]
         variable = "AUTHORITY_DATA_DIR" if is_sqlite else "DATABASE_URL"
         sys.exit(str(BadSetting(variable, f"cannot use the database: {error}")))
@@ -31,7 +31,9 @@ def _run(argv: list[str]) -> None:
     if command in ("version", "--version"):
         print(__version__)
     elif command == "sandbox":
-        # It makes its own settings, so a real installation's must not even be read.
+        # It makes its own settings, so a real installation's must not even be read. Django would
+        # read them to close its connections, if the command failed before that.
+        del os.environ["DJANGO_SETTINGS_MODULE"]
         from authority.console.management.commands.sandbox import Command
 
         Command().run_from_argv(argv)

@@ -46,6 +46,7 @@ def test_a_lost_master_key_is_never_replaced(tmp_path):
     ("name", "value"),
     [
         ("AUTHORITY_DATA_DIR", "/dev/null/data"),
+        ("AUTHORITY_DATA_DIR", "~no-such-user/data"),
         ("DATABASE_URL", "mysql://user:hunter2@host/db"),
         ("DATABASE_URL", "postgres://user:hunter2@host:port/db"),
         ("DATABASE_URL", "postgres://user:hunter2@host"),

@@ -32,6 +32,7 @@ def set_environment(folder: Path, dns: DnsRoot, provider: Provider, public_url: 
     # Request logs would scroll the instructions away.
     os.environ.setdefault("LOG_LEVEL", "warning")
     os.environ.update(
+        DJANGO_SETTINGS_MODULE="authority.settings",
         AUTHORITY_DATA_DIR=str(folder),
         AUTHORITY_PUBLIC_URL=public_url,
         AUTHORITY_DNS_RESOLVERS=dns.address,

@@ -66,5 +66,4 @@ def show_exchange(spec: SignatureSpec, provider: Provider) -> None:
     print(f"2. Exchanged it at {spec.exchange_url} for a bundle of {len(answer.body)} bytes")
     anchors = current_config().trust_anchors
     signed = verify_signature_bundle(answer.body, spec.service_oid, trust_anchors=anchors)
-    signer = f"{signed.member_name}@{signed.org_name}"
-    print(f'3. Verified offline: {signer} signed "{signed.plaintext.decode()}"')
+    print(f'3. Verified offline: {signed.signer} signed "{signed.plaintext.decode()}"')

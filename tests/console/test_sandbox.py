@@ -1,0 +1,61 @@
+import contextlib
+import os
+import re
+import subprocess
+
+from tests.support.api import Api, bearer
+from tests.support.installation import MANAGE
+from tests.support.programs import free_port, is_listening, require_program, running, wait_until
+
+
+@contextlib.contextmanager
+def sandbox(folder, port):
+    """Yields the lines that the sandbox offers for pasting."""
+    output = folder / "output"
+    # A real installation's settings, which the sandbox must leave alone.
+    environment = {"PATH": os.environ["PATH"], "DATABASE_URL": "postgres://127.0.0.1:9/real"}
+    (folder / ".env").write_text("AUTHORITY_MASTER_KEY=short\n")
+    command = [*MANAGE, "sandbox", "--bind", f"127.0.0.1:{port}"]
+    with (
+        output.open("w") as file,
+        running(command, cwd=folder, env=environment, stdout=file, stderr=file) as process,
+    ):
+        wait_until(lambda: "org list" in output.read_text() or process.poll(), "the sandbox")
+        assert process.poll() is None, output.read_text()
+        yield re.findall(r"^  (?:TOKEN=|curl |export |\S*veraid ).*", output.read_text(), re.M)
+        process.terminate()
+        assert process.wait(60) == 0
+    assert not is_listening(port)
+
+
+def paste(lines):
+    require_program("curl", "curl")
+    script = "\n".join(lines)
+    environment = {"PATH": os.environ["PATH"]}
+    done = subprocess.run(["sh", "-ec", script], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_printed_lines_work_and_new_orgs_are_published_and_kept(tmp_path):
+    port = free_port()
+    with sandbox(tmp_path, port) as lines:
+        assert "alice@example.com" in paste(lines)
+        token = paste([*(line for line in lines if "export" in line), "echo $VERAID_ADMIN_TOKEN"])
+        root = Api(bearer(token.strip()), f"http://127.0.0.1:{port}")
+        org = root.create("/orgs", {"name": "team.bücher.example"})
+        assert root.read(org["dns"])["ok"]
+
+    with sandbox(tmp_path, port) as lines_again:
+        assert lines_again == lines
+        assert org["name"] in paste(lines)
+    assert not (tmp_path / "data").exists()
+
+
+def test_the_sandbox_listens_on_loopback_only(tmp_path):
+    command = [*MANAGE, "sandbox", "--bind", "0.0.0.0:8080"]
+
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    assert (done.returncode, "loopback" in done.stderr) == (1, True)
+    assert list(tmp_path.iterdir()) == []
