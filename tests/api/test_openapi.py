@@ -6,6 +6,7 @@ import pytest
 from django.core.management import call_command
 
 from authority.api.schema import routes
+from awala.views import BUNDLE_REQUEST_TYPE, KEY_IMPORT_TYPE
 from tests.support.api import Api
 from tests.support.cast import private_key, public_key_base64
 
@@ -38,7 +39,9 @@ def test_every_json_body_of_the_management_api_has_an_example(schema):
 def test_generated_requests_get_no_500_and_no_answer_outside_the_schema(installation):
     # Saving a URL fetches nothing. With no worker, and tokens tried only against the one spec,
     # whose keys are inline, no generated URL is ever visited.
-    replica = installation.serve("--no-worker", AUTHORITY_ALLOWED_NETWORKS="")
+    replica = installation.serve(
+        "--no-worker", AUTHORITY_ALLOWED_NETWORKS="", AUTHORITY_AWALA_NETWORKS="127.0.0.0/8"
+    )
     member = replica.add_member(replica.add_org())
     spec = replica.add_spec(member, jwks=installation.provider.jwks)
     body = {"publicKey": public_key_base64(private_key()), "serviceOid": "1.2.3"}
@@ -57,6 +60,11 @@ def test_generated_requests_get_no_500_and_no_answer_outside_the_schema(installa
         parameters = {{ "path.id" = "{key["id"]}" }}
         """
     )
+    awala_types = [KEY_IMPORT_TYPE, BUNDLE_REQUEST_TYPE]
+    hooks = installation.directory / "hooks.py"
+    hooks.write_text(
+        f"import schemathesis\nschemathesis.serializer.alias({awala_types}, 'application/json')"
+    )
     command = [
         Path(sys.executable).with_name("schemathesis"),
         *("run", f"{replica.url}/openapi.json", "--seed", "1", "--max-examples", "12"),
@@ -72,7 +80,7 @@ def test_generated_requests_get_no_500_and_no_answer_outside_the_schema(installa
         done = subprocess.run(
             [*command, methods, "DELETE"],
             cwd=installation.directory,
-            env=installation.environment,
+            env={**installation.environment, "SCHEMATHESIS_HOOKS": str(hooks)},
             capture_output=True,
             text=True,
         )
