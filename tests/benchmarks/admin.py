@@ -8,8 +8,6 @@ import argparse
 import contextlib
 import html
 import re
-import subprocess
-import sys
 import tempfile
 import time
 
@@ -17,9 +15,9 @@ import requests
 
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
+from tests.benchmarks.ballast import fill
 from tests.support.installation import Installation, postgres_environment
 from tests.support.postgres import Postgres
-from tests.support.programs import ROOT
 
 SIZES = {
     "orgs": 10_000,
@@ -97,11 +95,7 @@ def measure(database, sizes):
             environment = postgres_environment(stack.enter_context(Postgres()).new_database())
         peers = stack.enter_context(DnsRoot()), stack.enter_context(Provider())
         installation = stack.enter_context(Installation(folder, *peers, **environment))
-        seeding = [sys.executable, "-m", "tests.benchmarks.seeding"]
-        seeding += [f"--{name}={size}" for name, size in sizes.items()]
-        environment = {**installation.environment, "PYTHONPATH": str(ROOT)}
-        environment["DJANGO_SETTINGS_MODULE"] = "authority.settings"
-        subprocess.run(seeding, cwd=folder, env=environment, check=True)
+        fill(installation, **sizes)
         login = ["createsuperuser", "--no-input", "--username=root", "--email=root@example.com"]
         installation.run(*login, DJANGO_SUPERUSER_PASSWORD=PASSWORD).check_returncode()
         browser = stack.enter_context(Browser(installation.serve("--no-worker").url))

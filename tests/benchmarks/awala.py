@@ -5,7 +5,6 @@ Each request has its own key, in one org. The stand-in middleware shares the mac
 
 import argparse
 import contextlib
-import os
 import re
 import statistics
 import tempfile
@@ -13,29 +12,24 @@ import time
 from datetime import timedelta
 from pathlib import Path
 
-import django
+from django.conf import settings
+from django.db import connections
+from django.utils import timezone
 
-os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tests.settings")
-django.setup()
-
-from django.conf import settings  # noqa: E402
-from django.db import connections  # noqa: E402
-from django.utils import timezone  # noqa: E402
-
-from authority.config.storage import postgresql_settings  # noqa: E402
-from authority.console import startup  # noqa: E402
-from authority.jobs import leases  # noqa: E402
-from authority.jobs.lanes import lane_of  # noqa: E402
-from authority.jobs.models import Job  # noqa: E402
-from authority.jobs.turns import Kind, Turns  # noqa: E402
-from authority.sandbox.dns import DnsRoot  # noqa: E402
-from authority.sandbox.provider import Provider  # noqa: E402
-from authority.veraid import TEST_SERVICE_OID  # noqa: E402
-from tests.support.awala import Middleware, Sender  # noqa: E402
-from tests.support.cast import private_key, public_key_base64  # noqa: E402
-from tests.support.installation import Installation, postgres_environment  # noqa: E402
-from tests.support.postgres import Postgres  # noqa: E402
-from tests.support.programs import wait_until  # noqa: E402
+from authority.config.storage import postgresql_settings
+from authority.console import startup
+from authority.jobs import leases
+from authority.jobs.lanes import lane_of
+from authority.jobs.models import Job
+from authority.jobs.turns import Kind, Turns
+from authority.sandbox.dns import DnsRoot
+from authority.sandbox.provider import Provider
+from authority.veraid import TEST_SERVICE_OID
+from tests.support.awala import Middleware, Sender
+from tests.support.cast import private_key, public_key_base64
+from tests.support.installation import Installation, postgres_environment
+from tests.support.postgres import Postgres
+from tests.support.programs import wait_until
 
 QUEUE_LENGTHS = (100, 100_000)
 

@@ -89,7 +89,7 @@ class Official:
 
     def retrieve_chain(self, org_name, answers, trust_anchors_text):
         """The chain that the library builds when its resolver has these DNS messages to give."""
-        anchors = _anchors(trust_anchors_text)
+        anchors = anchors_of(trust_anchors_text)
         chain = self._call("retrieveChain", orgName=org_name, answers=answers, trustAnchors=anchors)
         return tuple(map(base64.b64decode, chain))
 
@@ -145,7 +145,7 @@ def _verification(bundle, service_oid, trust_anchors_text, plaintext, at):
     return {
         "bundle": bundle,
         "serviceOid": service_oid,
-        "trustAnchors": _anchors(trust_anchors_text),
+        "trustAnchors": anchors_of(trust_anchors_text),
         "plaintext": plaintext,
         "at": at,
     }
@@ -162,7 +162,7 @@ def _signing(private_key, plaintext, service_oid, expires_at, encapsulate, start
     }
 
 
-def _anchors(text):
+def anchors_of(text):
     anchors = [
         {"keyTag": int(tag), "algorithm": int(algorithm), "digestType": int(kind), "digest": digest}
         for tag, algorithm, kind, digest in _DS.findall(text)

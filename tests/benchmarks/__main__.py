@@ -1,0 +1,14 @@
+"""`make bench` measures the exchange. `make bench ARGS=NAME` runs another, and `ARGS=all` each."""
+
+import subprocess
+import sys
+
+NAMES = ("exchange", "lists", "admin", "awala", "bridge", "verification")
+
+wanted, *options = sys.argv[1:] or ["exchange"]
+if wanted not in (*NAMES, "all"):
+    sys.exit(f"Choose from {', '.join(NAMES)} or all.")
+for name in NAMES if wanted == "all" else [wanted]:
+    print(f"\n## {name}\n", flush=True)
+    if status := subprocess.call([sys.executable, "-m", f"tests.benchmarks.{name}", *options]):
+        sys.exit(status)

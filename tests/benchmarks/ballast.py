@@ -1,0 +1,17 @@
+"""Seeding an installation that has yet to be started."""
+
+import subprocess
+import sys
+
+from tests.support.programs import ROOT
+
+
+def fill(installation, **sizes):
+    command = [sys.executable, "-m", "tests.benchmarks.seeding"]
+    command += [f"--{name}={size}" for name, size in sizes.items()]
+    environment = {
+        **installation.environment,
+        "PYTHONPATH": str(ROOT),
+        "DJANGO_SETTINGS_MODULE": "authority.settings",
+    }
+    subprocess.run(command, cwd=installation.directory, env=environment, check=True)

@@ -1,0 +1,45 @@
+"""Load from wrk, on loopback."""
+
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.support.programs import require_program
+
+CONNECTIONS = 16
+
+
+class Round(NamedTuple):
+    count: int  # Of answers with the wanted status.
+    failed: int
+    seconds: float
+    p99_ms: float
+    samples: list[bytes]
+
+    @property
+    def rate(self):
+        return self.count / self.seconds
+
+
+def get(path, token):
+    return ("GET", path, "Authorization", f"Bearer {token}", "")
+
+
+def post(path, value):
+    return ("POST", path, "Content-Type", "application/json", json.dumps(value))
+
+
+def press(port, requests, seconds, status=200):
+    with tempfile.NamedTemporaryFile("w") as file:
+        file.writelines("\t".join(request) + "\n" for request in requests)
+        file.flush()
+        command = [
+            *(require_program("wrk", "wrk"), "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s"),
+            *("--timeout=10s", "-s", Path(__file__).with_suffix(".lua")),
+            *(f"http://127.0.0.1:{port}", "--", file.name, str(status)),
+        ]
+        output = subprocess.check_output(command, text=True)
+    *figures, samples = json.loads(output.splitlines()[-1])
+    return Round(*figures, [bytes.fromhex(sample) for sample in samples.split()])
