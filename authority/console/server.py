@@ -1,11 +1,13 @@
 """Running the application under gunicorn."""
 
+import gc
 import os
 import socket
 from collections.abc import Callable
 from typing import Any
 
 from django.conf import settings
+from django.urls import get_resolver
 from gunicorn.app.base import BaseApplication
 
 from authority.config import current_config
@@ -66,4 +68,8 @@ class Server(BaseApplication):  # type: ignore[misc]
     def load(self) -> Any:
         from authority.wsgi import application
 
+        # Routes import the rest of the code. Loaded before the fork and left out of collections,
+        # it stays shared between the processes, and no request waits while it is scanned.
+        _ = get_resolver().reverse_dict
+        gc.freeze()
         return application

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import os
 import socket
 
 import pytest
@@ -10,6 +11,8 @@ from authority.sandbox.dns import DnsRoot
 from tests.support.api import refusal
 from tests.support.cast import private_key
 from tests.support.installation import Installation
+from tests.support.programs import wait_until
+from tests.support.replicas import children
 
 ANOTHER_MASTER_KEY = "another master key for tests and nothing else"
 
@@ -165,3 +168,22 @@ def test_no_secret_reaches_the_log_or_the_database(replica):
     assert bytes.fromhex("020100300d06092a864886f70d0101010500") not in written
     request_ids = {entry.get("request_id") for entry in replica.installation.log_entries()}
     assert bundle.headers["X-Request-Id"] in request_ids
+
+
+@pytest.mark.any_database
+@pytest.mark.parametrize("extra", [0, 1])
+def test_processes_keep_to_a_core_each_only_if_they_match_the_cores(installation, extra):
+    allowed = os.sched_getaffinity(0)
+    cores = set(sorted(allowed)[:2])
+    os.sched_setaffinity(0, cores)
+    try:
+        pid = installation.serve(workers=len(cores) + extra).process.pid
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+    def placements():
+        return sorted(sorted(os.sched_getaffinity(child)) for child in children(pid))
+
+    expected = [sorted(cores)] * (len(cores) + 1) if extra else [[core] for core in sorted(cores)]
+    wait_until(lambda: placements() == expected, "every process to start")
+    assert placements() == expected

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterable
-from contextlib import closing
 from typing import Any
 
 import structlog
@@ -25,10 +24,14 @@ def answer(
         )
         environ["wsgi.multithread"] = True
         del environ["wsgi.file_wrapper"]  # `sendfile` would need the real socket.
-        with closing(application(environ, response.start_response)) as body:
+        body = application(environ, response.start_response)
+        try:
             if is_stopping() or not _skip_unread_body(connection):
                 response.force_close()
             _write(connection, response, () if request.method == "HEAD" else body)
+        finally:
+            if hasattr(body, "close"):
+                body.close()
     except (ParseException, NoMoreData, Incomplete, StopIteration) as error:
         # Gunicorn's own page and log would quote the request, and so a token.
         cause = type(error).__name__

@@ -1,17 +1,20 @@
 """One server process. Its main thread waits on clients, and its other threads run Django."""
 
 import time
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from selectors import EVENT_READ, EVENT_WRITE
 from typing import Any
 
+import structlog
 from gunicorn.arbiter import Arbiter
 from gunicorn.workers.gthread import ThreadWorker
 
 from authority.console.database_deadline import limit_database_waits
+from authority.console.http.affinity import keep_to_one_core
 from authority.console.http.answering import answer
 from authority.console.http.balance import REPORT_SECONDS, Balance
 from authority.console.http.connection import Connection
+from authority.console.http.crew import Crew
 from authority.console.http.lobby import Lobby
 from authority.console.http.turns import Turns
 
@@ -22,6 +25,8 @@ _OUT_OF_FILES_SECONDS = 0.1
 # These must answer even while every other thread waits on the database.
 _PROBES = (b"GET /healthz ", b"HEAD /healthz ", b"GET /metrics ")
 
+log = structlog.get_logger()
+
 
 class Worker(ThreadWorker):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
@@ -31,13 +36,16 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         self.slot = self.balance.free_slot(worker.slot for worker in Arbiter.WORKERS.values())
 
     def init_process(self) -> None:
+        keep_to_one_core(self.slot, self.cfg.workers)
         limit_database_waits()
+        # Gunicorn reads a score of these for each request, and finds plain attributes far sooner.
+        self.cfg.__dict__.update({name: each.get() for name, each in self.cfg.settings.items()})
         super().init_process()
 
     def run(self) -> None:
         self._turns = Turns(self.cfg.threads)
         self._lobby = Lobby(self.poller)
-        self._probe_pool = ThreadPoolExecutor(2)
+        self._crew, self._probe_crew = Crew(self.cfg.threads), Crew(2)
         self._answering = 0
         self._accept_at = self._tidy_at = 0.0
         self.poller.register(
@@ -74,7 +82,6 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         deadline = time.monotonic() + self.cfg.graceful_timeout
         while self._connection_count and time.monotonic() < deadline:
             self._poll(REPORT_SECONDS / 4)
-        self.tpool.shutdown(wait=False)
 
     def accept(self, listener: Any) -> None:
         # While workers are replaced, the old and the new each have a slot.
@@ -121,17 +128,24 @@ class Worker(ThreadWorker):  # type: ignore[misc]
             self._start(connection, request_line)
 
     def _start(self, connection: Connection, request_line: bytes) -> None:
-        pool = self._probe_pool if request_line.startswith(_PROBES) else self.tpool
-        pool.submit(self._answer_in_thread, connection, request_line)
+        task = partial(self._answer_in_thread, connection, request_line)
+        self._crew_for(request_line).start(task)
+
+    def _crew_for(self, request_line: bytes) -> Crew:
+        return self._probe_crew if request_line.startswith(_PROBES) else self._crew
 
     def _answer_in_thread(self, connection: Connection, request_line: bytes) -> None:
         try:
             answer(connection, self.wsgi, self.cfg, lambda: not self.alive)
+        except BaseException:
+            log.exception("request failed")
+            connection.is_reusable = False
         finally:
             self.method_queue.defer(self._take_back, connection, request_line)
 
     def _take_back(self, connection: Connection, request_line: bytes) -> None:
         self._answering -= 1
+        self._crew_for(request_line).note_finished()
         if following := self._turns.pass_on(request_line):
             self._start(following, request_line)
         self._await_delivery(connection)
