@@ -4,18 +4,22 @@ A commit costs a flush to disk, and SQLite makes writers that collide sleep ever
 """
 
 import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import Future
-from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 Row = TypeVar("Row")
 
+# Under load, this makes groups larger and leaves other processes a gap for SQLite's one write lock.
+_LINGER_SECONDS = 0.004
 
-@dataclass
+
 class _Group(Generic[Row]):
-    rows: list[Row] = field(default_factory=list)
-    outcome: Future[None] = field(default_factory=Future)
+    def __init__(self) -> None:
+        self.rows: list[Row] = []
+        self.error: BaseException | None = None
+        self.unfinished = threading.Lock()
+        self.unfinished.acquire()
 
 
 class GroupCommit(Generic[Row]):
@@ -24,6 +28,7 @@ class GroupCommit(Generic[Row]):
         self._gathering: _Group[Row] = _Group()
         self._joining = threading.Lock()
         self._committing = threading.Lock()
+        self._is_busy = False
 
     def write(self, row: Row) -> None:
         """Return once the row is committed, or raise what its group's commit raised."""
@@ -33,15 +38,19 @@ class GroupCommit(Generic[Row]):
             is_first = len(group.rows) == 1
         if is_first:
             self._lead(group)
-        group.outcome.result()
+        with group.unfinished:
+            if group.error is not None:
+                raise group.error
 
     def _lead(self, group: _Group[Row]) -> None:
         with self._committing:  # Others join while the previous group commits.
+            if self._is_busy:
+                time.sleep(_LINGER_SECONDS)
             with self._joining:
                 self._gathering = _Group()
+            self._is_busy = len(group.rows) > 1
             try:
                 self._commit(group.rows)
             except BaseException as error:
-                group.outcome.set_exception(error)
-            else:
-                group.outcome.set_result(None)
+                group.error = error
+            group.unfinished.release()
