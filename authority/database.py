@@ -1,5 +1,6 @@
 """What the ORM leaves to us: ids, dead connections, hot statements and pruning."""
 
+import functools
 import secrets
 import select
 import uuid
@@ -54,19 +55,35 @@ def drop_dead_connection() -> None:
 def run_hot_statement(sql: str, parameters: Sequence[Any]) -> tuple[Any, ...] | None:
     """Run a statement that every exchange waits for, and return its row, if it has one.
 
-    Building it with the ORM would cost more than running it, and so would planning it each time.
+    Building it with the ORM would cost more than running it, and so would Django's cursor, which
+    also keeps PostgreSQL from preparing it.
     """
     connection: Any = connections[DEFAULT_DB_ALIAS]
-    connection.ensure_connection()
-    if connection.vendor == "postgresql":
-        # Django's own cursor writes the values into the text, so that nothing can be prepared.
-        driver_cursor = connection.Database.Cursor(connection.connection)
-    else:
-        driver_cursor = connection.create_cursor()
-    wrap = connection.make_debug_cursor if connection.queries_logged else connection.make_cursor
-    with wrap(driver_cursor) as cursor:
-        cursor.execute(sql, parameters)
-        return cursor.fetchone() if sql.lstrip().startswith("SELECT") else None
+    if connection.queries_logged:
+        connection.queries_log.append({"sql": sql, "time": "0"})
+    with connection.wrap_database_errors:
+        cursor = _driver_cursor(connection)
+        cursor.execute(_in_dialect(sql, connection.vendor), parameters)
+        rows = cursor.fetchall() if sql.startswith("SELECT") else ()
+    return rows[0] if rows else None
+
+
+def _driver_cursor(connection: Any) -> Any:
+    """One for the life of the driver's connection."""
+    connection.validate_no_broken_transaction()
+    cursor = getattr(connection, "driver_cursor", None)
+    if cursor is None or cursor.connection is not connection.connection:
+        connection.ensure_connection()
+        driver = connection.Database
+        kind = driver.RawCursor if connection.vendor == "postgresql" else driver.Cursor
+        cursor = connection.driver_cursor = kind(connection.connection)
+    return cursor
+
+
+@functools.lru_cache(maxsize=64)
+def _in_dialect(sql: str, vendor: str) -> str:
+    numbers = range(1, sql.count("%s") + 1)
+    return sql % tuple(f"${number}" if vendor == "postgresql" else "?" for number in numbers)
 
 
 def delete_batch(rows: QuerySet[Any]) -> bool:

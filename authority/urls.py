@@ -1,8 +1,10 @@
 from django.urls import include, path
 
+import credentials.urls
+
 urlpatterns = [
     # Patterns are tried in order, so the exchange comes first.
-    path("", include("credentials.urls")),
+    *credentials.urls.urlpatterns,
     path("", include("orgs.urls")),
     path("", include("awala.urls")),
     path("", include("authority.console.urls")),

@@ -5,6 +5,12 @@ from typing import Any
 
 import django
 from django.core.handlers.wsgi import WSGIHandler, WSGIRequest
+from django.db import DEFAULT_DB_ALIAS, connections
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "authority.settings")
+django.setup(set_prefix=False)
+
+from authority.api.middleware import is_for_browsers  # noqa: E402
 
 
 class Request(WSGIRequest):
@@ -16,8 +22,17 @@ class Request(WSGIRequest):
 
 class Application(WSGIHandler):
     request_class = Request
+    _middleware_chain: Any
+
+    def __call__(self, environ: dict[str, Any], start_response: Any) -> Any:
+        if is_for_browsers(environ.get("PATH_INFO", "")):
+            return super().__call__(environ, start_response)
+        # Programs get no cookies, files or streams. Django's signals and thread-local URL settings,
+        # which serve those, would be a tenth of the Python that an exchange runs.
+        response = self._middleware_chain(Request(environ))
+        connections[DEFAULT_DB_ALIAS].close_if_unusable_or_obsolete()
+        start_response(f"{response.status_code} {response.reason_phrase}", list(response.items()))
+        return [response.content]
 
 
-os.environ["DJANGO_SETTINGS_MODULE"] = "authority.settings"
-django.setup(set_prefix=False)
 application = Application()

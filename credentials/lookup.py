@@ -2,10 +2,11 @@
 
 import functools
 import json
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from authority.api.problems import Problem, ProblemType
+from authority.config import current_config
 from authority.database import parse_id, run_hot_statement
 from credentials.models import exchange_url
 from credentials.policies import SpecPolicy, read_policy
@@ -17,7 +18,7 @@ _SELECT = """
     JOIN orgs_member AS member ON member.id = spec.member_id
     JOIN orgs_org AS org ON org.id = member.org_id
     WHERE spec.id = %s
-"""
+""".strip()
 
 
 class SpecOrg(NamedTuple):
@@ -40,10 +41,7 @@ class LiveSpec(NamedTuple):
     plaintext: bytes
     member: SpecMember
     org: SpecOrg
-
-    @property
-    def path(self) -> str:
-        return f"/orgs/{self.org.name}/members/{self.member.id}/signature-specs/{self.id}"
+    path: str
 
 
 def find_spec(id_text: str) -> LiveSpec:
@@ -52,21 +50,24 @@ def find_spec(id_text: str) -> LiveSpec:
     if spec_id is None or row is None:
         detail = "No signature spec has this id. Use the spec's exchangeUrl."
         raise Problem(ProblemType.SIGNATURE_BUNDLE_ISSUANCE_SPEC_NOT_FOUND, detail)
-    auth, service_oid, ttl_seconds, plaintext, member_id, name, suspended, org_id, *org = row
+    return _live_spec(spec_id, current_config().public_url, row)
+
+
+@functools.lru_cache(maxsize=256)
+def _live_spec(spec_id: UUID, _public_url: str, row: tuple[Any, ...]) -> LiveSpec:
+    """Remembered by all that it is made from, so it cannot be stale."""
+    auth, service_oid, ttl_seconds, plaintext, member_id, name, suspended, *org = row
+    org_id, org_name, revision = org
     return LiveSpec(
         spec_id,
-        _policy(auth, exchange_url(spec_id)),
+        read_policy(json.loads(auth), exchange_url(spec_id)),
         service_oid,
         ttl_seconds,
         bytes(plaintext),
         SpecMember(_as_uuid(member_id), name, bool(suspended)),
-        SpecOrg(_as_uuid(org_id), *org),
+        SpecOrg(_as_uuid(org_id), org_name, revision),
+        f"/orgs/{org_name}/members/{_as_uuid(member_id)}/signature-specs/{spec_id}",
     )
-
-
-@functools.lru_cache(maxsize=256)
-def _policy(auth_json: str, url: str) -> SpecPolicy:
-    return read_policy(json.loads(auth_json), url)
 
 
 def _as_uuid(value: UUID | str) -> UUID:

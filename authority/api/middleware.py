@@ -58,11 +58,15 @@ def _log_answer(request: HttpRequest, response: HttpResponseBase, seconds: float
     )
 
 
+def is_for_browsers(path: str) -> bool:
+    return bool(_BROWSER_PATHS.match(path))
+
+
 def answer_programs(get_response: Handler) -> Handler:
     """Answer all but browsers' pages right here: no cookies, no redirects, and errors as JSON."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
-        if _BROWSER_PATHS.match(request.path_info):
+        if is_for_browsers(request.path_info):
             return get_response(request)
         try:
             response = _call_view(request)

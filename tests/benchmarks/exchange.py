@@ -31,6 +31,7 @@ from tests.support.nsd import Nsd, Org
 from tests.support.official import Official, anchors_of
 from tests.support.postgres import Postgres
 from tests.support.programs import free_port, is_listening, node_command, running, wait_until
+from tests.support.replicas import children
 
 ORGS = 4  # So that the default rate limit, 1,000 a second for each org and process, is not met.
 SPECS_IN_USE = 16
@@ -53,8 +54,7 @@ class Contender:
         return statistics.median(each.rate for each in self.rounds)
 
     def resident_mb(self):
-        workers = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
-        statuses = (Path(f"/proc/{worker}/status").read_text() for worker in workers)
+        statuses = (Path(f"/proc/{worker}/status").read_text() for worker in children(self.pid))
         return max(int(re.search(r"VmRSS:\s+(\d+)", text)[1]) for text in statuses) * 1024 / 1e6
 
 
