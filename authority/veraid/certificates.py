@@ -1,7 +1,5 @@
 """Reading X.509 certificates, including those that `cryptography` finds too loosely encoded."""
 
-import base64
-import textwrap
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Self
@@ -77,11 +75,6 @@ class Certificate:
             _scheme=pss.Scheme.read(algorithm),
             _signature=_read_signature(signature),
         )
-
-    @property
-    def pem(self) -> str:
-        lines = textwrap.wrap(base64.b64encode(self.der).decode(), 64)
-        return "\n".join(["-----BEGIN CERTIFICATE-----", *lines, "-----END CERTIFICATE-----\n"])
 
 
 def read_certificate(element: ber.Element, tag: int = SEQUENCE) -> Certificate:

@@ -1,9 +1,10 @@
 """What happened. These rows outlive what they name, so they have ids in place of foreign keys."""
 
+import ssl
+
 from django.db import models
 
 from authority.database import new_id
-from authority.veraid import Certificate
 
 
 class EventType(models.TextChoices):
@@ -102,7 +103,7 @@ class IssuedCertificate(models.Model):
 
     @property
     def pem(self) -> str:
-        return Certificate.from_der(bytes(self.der)).pem
+        return ssl.DER_cert_to_PEM_cert(bytes(self.der))
 
 
 class SpentToken(models.Model):

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import ssl
 
 from authority import client
 from authority.veraid import MemberIdBundle
@@ -118,7 +119,9 @@ def test_public_keys_and_their_certificates(admin, server, alice, domain):
     certificate = MemberIdBundle.from_der(bundle.data).member_certificate
     (found,) = admin("certs", "list", alice["email"], "--by", "email", "--json").json
     assert int(found["serial"], 16) == certificate.serial
-    assert admin("certs", "show", found["serial"].upper(), "--pem").out == certificate.pem
+    assert admin("certs", "show", found["serial"].upper(), "--pem").out == ssl.DER_cert_to_PEM_cert(
+        certificate.der
+    )
 
     admin("key", "delete", key["self"], "--yes")
     assert server.root.read_all(alice["publicKeys"]) == []

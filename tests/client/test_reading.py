@@ -1,6 +1,7 @@
 import base64
 import gzip
 import json
+import ssl
 
 import pytest
 from cryptography.hazmat.primitives import serialization
@@ -113,7 +114,7 @@ def test_each_wrong_kind_of_file_is_named(org):
         (private_pem(), "a private key"),
         (private_pem(password="x"), "a private key"),
         (signing_key("member").public_key_der, "a public key"),
-        (org.certificate.pem, "a certificate"),
+        (ssl.DER_cert_to_PEM_cert(org.certificate.der), "a certificate"),
         (org.certificate.der, "a certificate"),
         (der, "a signature bundle"),
         (der[:-1], "a damaged bundle"),

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import ssl
 from pathlib import Path
 
 import pytest
@@ -81,7 +82,7 @@ def test_a_wrong_kind_of_file_gets_one_line(verify, veraid, org):
     assert "seems to be a private key" in verify(private_pem()).failure(1)
     assert "a member id bundle" in verify(org.member_bundle().to_der()).failure(1)
     assert "an HTML" in veraid.run("inspect", "-", input=b"<html>").failure(1)
-    anchors = veraid.file("wrong", org.certificate.pem)
+    anchors = veraid.file("wrong", ssl.DER_cert_to_PEM_cert(org.certificate.der))
     assert "a certificate" in verify(org.sign().der, "--trust-anchors", anchors).failure(2)
 
 

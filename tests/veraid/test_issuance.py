@@ -24,7 +24,7 @@ def issue(name="alice", key=MEMBER_KEY, org=ORG, org_key=ORG_KEY, now=NOW):
 
 def test_a_strict_parser_reads_the_expected_certificates():
     ours = issue()
-    org, member = (x509.load_pem_x509_certificate(each.pem.encode()) for each in (ORG, ours))
+    org, member = (x509.load_der_x509_certificate(each.der) for each in (ORG, ours))
     org.verify_directly_issued_by(org)
     member.verify_directly_issued_by(org)
     assert org.subject.rfc4514_string() == "CN=xn--bcher-kva.example"
