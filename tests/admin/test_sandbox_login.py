@@ -1,7 +1,7 @@
 import os
 import re
 
-from tests.benchmarks.admin import Browser
+from tests.support.admin import Browser
 from tests.support.installation import MANAGE
 from tests.support.programs import free_port, running, wait_until
 

@@ -6,16 +6,14 @@ events of its 30 days at once, which in use the worker has done bit by bit.
 
 import argparse
 import contextlib
-import html
 import re
 import tempfile
 import time
 
-import requests
-
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
 from tests.benchmarks.ballast import fill
+from tests.support.admin import Browser
 from tests.support.installation import Installation, postgres_environment
 from tests.support.postgres import Postgres
 
@@ -23,27 +21,14 @@ SIZES = {
     "orgs": 10_000,
     "members": 100_000,
     "events": 1_000_000,
-    "certificates": 0,
+    "certificates": 1_000_000,
     "specs": 100_000,
 }
 PASSWORD = "a password for a benchmark"
 LOADS = 5
 
 
-class Browser(requests.Session):
-    def __init__(self, url, username="root", password=PASSWORD):
-        super().__init__()
-        self.url, self.trust_env = url, False
-        self.read("login/")
-        form = {"username": username, "password": password}
-        form["csrfmiddlewaretoken"] = self.cookies["veraid-csrf"]
-        assert self.post(f"{url}/admin/login/", form, allow_redirects=False).status_code == 302
-
-    def read(self, page):
-        response = self.get(f"{self.url}/admin/{page}", allow_redirects=False)
-        assert response.status_code == 200, (page, response.status_code)
-        return html.unescape(response.text)
-
+class TimingBrowser(Browser):
     def milliseconds(self, page):
         started = time.perf_counter()
         self.read(page)
@@ -98,7 +83,9 @@ def measure(database, sizes):
         fill(installation, **sizes)
         login = ["createsuperuser", "--no-input", "--username=root", "--email=root@example.com"]
         installation.run(*login, DJANGO_SUPERUSER_PASSWORD=PASSWORD).check_returncode()
-        browser = stack.enter_context(Browser(installation.serve("--no-worker").url))
+        browser = stack.enter_context(
+            TimingBrowser(installation.serve("--no-worker").url, "root", PASSWORD)
+        )
         found = pages(browser)
         times = {"Dashboard, the chart's first load": browser.milliseconds("")}
         for name, page in found.items():
