@@ -1,0 +1,127 @@
+"""The manual names everything that a user can meet, and its commands work."""
+
+import json
+import os
+import re
+import subprocess
+
+import pytest
+from django.core.management import get_commands
+
+from authority.api.problems import ProblemType
+from authority.config import read_config
+from authority.config.environment import Environment
+from authority.dnssec import Diagnosis, parse_trust_anchors
+from authority.sandbox.dns import DnsRoot
+from authority.veraid import TEST_SERVICE_OID, TxtRecordProblem, verify_signature_bundle
+from orgs.dns import CHAIN_EXPIRING
+from orgs.models import EventType
+from tests.support.api import spec_body
+from tests.support.installation import Installation
+from tests.support.programs import ROOT, require_program
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+def missing(names, text):
+    return [name for name in names if not re.search(rf"`{re.escape(name)}[` ]", text)]
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.S)
+
+
+def test_every_setting_is_in_the_manual(tmp_path):
+    asked = set()
+
+    class Noting(dict):
+        def get(self, name):
+            asked.add(name.removesuffix("_FILE"))
+            return super().get(name)
+
+    read_config(Environment(Noting(AUTHORITY_DATA_DIR=str(tmp_path))))
+
+    assert len(asked) > 30
+    assert missing(asked, page("settings")) == []
+
+
+def test_every_command_is_in_the_manual():
+    ours = [name for name, app in get_commands().items() if app == "authority.console"]
+
+    assert "serve" in ours
+    assert missing(ours, page("settings")) == []
+
+
+def test_every_problem_and_diagnosis_is_in_the_manual():
+    slugs = [type.slug for type in ProblemType]
+
+    assert (
+        missing([*slugs, *Diagnosis, *TxtRecordProblem, CHAIN_EXPIRING], page("troubleshooting"))
+        == []
+    )
+
+
+def test_every_event_type_is_in_the_manual():
+    assert missing(EventType.values, page("audit")) == []
+
+
+def test_the_readme_lists_every_page():
+    assert [p.name for p in PAGES[1:] if f"(docs/{p.name})" not in PAGES[0].read_text()] == []
+
+
+@pytest.mark.parametrize("source", PAGES, ids=lambda path: path.name)
+def test_every_link_leads_somewhere(source):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", source.read_text()):
+        path = source.parent / target if target else source
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.any_database
+def test_each_platforms_spec_is_accepted(cast):
+    guides = blocks(page("platforms"), "json")
+
+    for auth in guides:
+        body = {**spec_body(""), "auth": json.loads(auth)}
+        assert cast.as_alice.create(f"{cast.alice.path}/signature-specs", body)
+    assert len(guides) == 5
+
+
+def test_the_walk_through_ends_in_a_bundle_that_verifies(tmp_path, provider):
+    for program in ("curl", "jq"):
+        require_program(program, program)
+    _addresses, *steps = blocks(page("api"), "sh")
+    settings = {"AUTHORITY_SUPERADMIN": "admin@example.com", "OAUTH2_TOKEN_AUDIENCE": "sandbox-api"}
+
+    def published(name):
+        token = provider.mint("sandbox-api", email="admin@example.com")
+        org = replica.nobody.get(f"/orgs/{name}", headers={"Authorization": f"Bearer {token}"})
+        return [org.json()["txtRecordRdata"]]
+
+    with (
+        DnsRoot(lookup=published) as dns,
+        Installation(tmp_path, dns, provider, **settings) as installation,
+    ):
+        replica = installation.serve()
+        done = subprocess.run(
+            ["bash", "-eo", "pipefail", "-c", "".join(steps)],
+            cwd=tmp_path,
+            env={"PATH": os.environ["PATH"], "URL": replica.url, "ISSUER": provider.issuer},
+            capture_output=True,
+            text=True,
+        )
+
+    assert done.returncode == 0, done.stderr
+    assert '"ok": false' not in done.stdout
+    signature = verify_signature_bundle(
+        (tmp_path / "hello.der").read_bytes(),
+        TEST_SERVICE_OID,
+        trust_anchors=parse_trust_anchors(dns.trust_anchors_text),
+    )
+    assert (signature.member_name, signature.plaintext) == ("ci", b"Hello world")
