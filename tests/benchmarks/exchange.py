@@ -24,6 +24,7 @@ from authority.sandbox.provider import Provider
 from authority.veraid import TEST_SERVICE_OID, LocalKey, TxtRecord, verify_signature_bundle
 from tests.benchmarks import wrk
 from tests.benchmarks.ballast import fill
+from tests.benchmarks.database_cost import Cost
 from tests.support.api import PLAINTEXT, WORKLOAD, exchange_path
 from tests.support.cast import private_key, public_key_base64, public_key_der
 from tests.support.installation import Installation, postgres_environment
@@ -135,13 +136,13 @@ def ceiling(seconds):
 
 
 def soak(contender):
-    """Memory after a tenth of the exchanges, and after all."""
+    """Memory after a tenth of the exchanges and after all, and how many there were."""
     count, early = 0, None
     while count < SOAK_EXCHANGES:
         count += contender.press(5).count
         if early is None and count >= SOAK_EXCHANGES / 10:
             early = contender.resident_mb()
-    return f"{early:.0f} → {contender.resident_mb():.0f} MB"
+    return f"{early:.0f} → {contender.resident_mb():.0f} MB", count
 
 
 def main(arguments=None):
@@ -164,8 +165,13 @@ def main(arguments=None):
             for contender in everyone:
                 contender.rounds.append(contender.press(options.seconds))
                 bench.verify(official, contender.rounds[-1].samples)
-        memory = [soak(contender) for contender in empty]
+        sqlite_memory, _ = soak(empty[0])
+        before = Cost.so_far(bench.postgres)
+        postgres_memory, count = soak(empty[1])
+        cost = Cost.so_far(bench.postgres).describe(before, count)
+    memory = [sqlite_memory, postgres_memory]
     report(baseline, cached, statistics.median(ceilings), empty, full, memory)
+    print(cost)
 
 
 def report(baseline, cached, most, empty, full, memory):
