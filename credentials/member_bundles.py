@@ -10,7 +10,7 @@ from credentials.rate_limit import allowance
 from orgs import audit, ledger
 from orgs.issuers import ready_issuer
 from orgs.locking import locked_member
-from orgs.models import EventType, MemberKey
+from orgs.models import EventType, Member, MemberKey
 from orgs.operations.member_keys import public_key_not_found
 from orgs.operations.members import member_suspended
 
@@ -19,8 +19,21 @@ MEMBER_BUNDLE_TYPE = "application/vnd.veraid.member-bundle"
 _WANTED_LIFE = timedelta(days=90)
 
 
+class _Renamed(Exception):
+    def __init__(self, member: Member) -> None:
+        self.member = member
+
+
 def issue_member_bundle(actor: audit.Actor, key: MemberKey) -> MemberIdBundle:
     """This may ask DNS and the key store, so call it outside a transaction."""
+    while True:
+        try:
+            return _issue(actor, key)
+        except _Renamed as renamed:  # The old name may already be someone else's.
+            key.member = renamed.member
+
+
+def _issue(actor: audit.Actor, key: MemberKey) -> MemberIdBundle:
     member, org = key.member, key.member.org
     if member.suspended:
         raise member_suspended()
@@ -47,6 +60,8 @@ def _record(actor: audit.Actor, key: MemberKey, bundle: MemberIdBundle) -> None:
             raise member_suspended()
         if not member.public_keys.filter(pk=key.pk).exists():
             raise public_key_not_found()
+        if member.name != key.member.name:
+            raise _Renamed(member)
         entry = ledger.enter(bundle.member_certificate, member.org, key)
         details = {
             "serial": entry.serial,

@@ -136,6 +136,28 @@ class TestWhoGetsNone:
         assert "suspended" in last_error()
 
 
+@pytest.mark.parametrize("is_retry", [False, True])
+def test_a_member_renamed_in_mid_delivery_gets_no_certificate_for_the_old_name(
+    work, cast, token, middleware, is_retry
+):
+    Sender(cast.as_nobody, dialect="plain").import_key(token)
+    answer = middleware.routes["/"]
+    if is_retry:
+        middleware.on_parcel = DOWN
+        work()
+        middleware.on_parcel = UP
+
+    def rename(request):
+        update_member(TESTER, cast.alice, name="alicia")
+        connection.close()
+        return answer(request)
+
+    middleware.routes["/"] = rename
+    work()
+    assert delivered(middleware).member_certificate.common_name == "alicia"
+    assert certificates() == 1 + is_retry
+
+
 @pytest.mark.any_database
 class TestDestinations:
     def test_an_orgs_own_endpoint_comes_first_but_is_guarded(

@@ -61,6 +61,17 @@ def test_not_even_an_admin_gets_a_suspended_members_bundle(cast):
     assert refusal(cast.as_root.get(key["bundle"])) == (403, "member-suspended")
 
 
+@pytest.mark.parametrize(("name", "common_name"), [("alicia", "alicia"), (None, "@")])
+def test_a_member_renamed_while_signing_is_certified_only_by_the_new_name(cast, name, common_name):
+    key = MemberKey.objects.select_related("member__org").get(pk=cast.add_key()["id"])
+    cast.as_admin.patch(cast.alice.path, {"name": name})
+
+    certificate = issue_member_bundle(TESTER, key).member_certificate
+
+    assert certificate.common_name == common_name
+    assert bytes(IssuedCertificate.objects.get(member_id=cast.alice.id).der) == certificate.der
+
+
 @pytest.mark.parametrize("change", ["suspend", "delete"])
 def test_a_change_while_signing_stops_the_bundle(cast, change):
     key = MemberKey.objects.select_related("member__org").get(pk=cast.add_key()["id"])
