@@ -1,8 +1,9 @@
 import threading
 from datetime import timedelta
+from unittest.mock import Mock
 
 import pytest
-from django.db import connection
+from django.db import OperationalError, connection
 from django.utils import timezone
 
 from authority.jobs import leases, queue, worker
@@ -92,6 +93,22 @@ def test_a_failure_is_retried_until_it_succeeds(start, monkeypatch):
     start(Kind("job", lambda job: 1 / (job.attempts == 3)))
     wait_until(lambda: not Job.objects.exists(), "the fourth attempt")
     assert delays == [0, 1, 2]
+
+
+@pytest.mark.parametrize("error", [OperationalError("disk is full"), KeyError()])
+def test_the_worker_outlasts_a_fault_that_it_cannot_even_log(start, monkeypatch, error):
+    full_disk, faults, beat = Mock(side_effect=OSError), [error], queue.beat
+
+    def fail_once():
+        if faults:
+            raise faults.pop()
+        beat()
+
+    monkeypatch.setattr(worker, "log", Mock(error=full_disk, exception=full_disk))
+    monkeypatch.setattr(queue, "beat", fail_once)
+    add()
+    start(Kind("job", lambda _: None))
+    wait_until(lambda: not Job.objects.exists(), "the job to run", 5)
 
 
 def test_workers_share_the_queue_and_run_each_job_once(start):
