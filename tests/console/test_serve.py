@@ -1,12 +1,16 @@
+import contextlib
 import hashlib
 import json
 import os
+import resource
+import signal
 import socket
 
 import pytest
 import requests
 from cryptography.hazmat.primitives import serialization as forms
 
+from authority.console.server import THREADS
 from authority.sandbox.dns import DnsRoot
 from tests.support.api import refusal
 from tests.support.cast import private_key
@@ -171,19 +175,63 @@ def test_no_secret_reaches_the_log_or_the_database(replica):
 
 
 @pytest.mark.any_database
-@pytest.mark.parametrize("extra", [0, 1])
-def test_processes_keep_to_a_core_each_only_if_they_match_the_cores(installation, extra):
+def test_a_disk_that_is_full_for_a_while_costs_no_thread_and_no_connection(installation):
+    replica = installation.serve("--no-worker")
+    spec = replica.onboard()
+    assert replica.exchange(spec).status_code == 200
+    (pid,) = children(replica.process.pid)
+    usual = resource.prlimit(pid, resource.RLIMIT_FSIZE)
+
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, usual[1]))  # Stops the log and SQLite alike.
+    for _ in range(THREADS + 1):
+        assert replica.exchange(spec).status_code >= 500
+        with socket.create_connection(("127.0.0.1", replica.port), 10) as raw:
+            raw.sendall(b"GET / HTTP/1.1\r\nno colon\r\n\r\n")
+            raw.recv(1)
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, usual)
+
+    assert {replica.exchange(spec).status_code for _ in range(THREADS)} == {200}
+
+
+def serve_on_two_cores(installation, extra_workers=0):
     allowed = os.sched_getaffinity(0)
-    cores = set(sorted(allowed)[:2])
+    cores = sorted(allowed)[:2]
     os.sched_setaffinity(0, cores)
     try:
-        pid = installation.serve(workers=len(cores) + extra).process.pid
+        return installation.serve(workers=len(cores) + extra_workers).process.pid, cores
     finally:
         os.sched_setaffinity(0, allowed)
 
-    def placements():
+
+def placements(pid):
+    with contextlib.suppress(ProcessLookupError):
         return sorted(sorted(os.sched_getaffinity(child)) for child in children(pid))
 
-    expected = [sorted(cores)] * (len(cores) + 1) if extra else [[core] for core in sorted(cores)]
-    wait_until(lambda: placements() == expected, "every process to start")
-    assert placements() == expected
+
+@pytest.mark.any_database
+@pytest.mark.parametrize("extra", [0, 1])
+def test_processes_keep_to_a_core_each_only_if_they_match_the_cores(installation, extra):
+    pid, cores = serve_on_two_cores(installation, extra)
+
+    expected = [cores] * (len(cores) + 1) if extra else [[core] for core in cores]
+    wait_until(lambda: placements(pid) == expected, "every process to start")
+    assert placements(pid) == expected
+
+
+@pytest.mark.any_database
+def test_a_replacement_takes_the_core_that_is_free_even_after_a_reload(installation):
+    pid, cores = serve_on_two_cores(installation)
+
+    def wait_for_a_core_each(without):
+        def is_settled():
+            return without.isdisjoint(children(pid)) and placements(pid) == [[c] for c in cores]
+
+        wait_until(is_settled, "a process on each core", 15)
+        return set(children(pid))
+
+    first = wait_for_a_core_each(without=set())
+    os.kill(pid, signal.SIGHUP)
+    reloaded = wait_for_a_core_each(without=first)
+    victim = max(reloaded, key=lambda child: min(os.sched_getaffinity(child)))
+    os.kill(victim, signal.SIGKILL)
+    wait_for_a_core_each(without={victim})

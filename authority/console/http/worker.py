@@ -1,6 +1,7 @@
 """One server process. Its main thread waits on clients, and its other threads run Django."""
 
 import time
+from contextlib import suppress
 from functools import partial
 from selectors import EVENT_READ, EVENT_WRITE
 from typing import Any
@@ -10,7 +11,7 @@ from gunicorn.arbiter import Arbiter
 from gunicorn.workers.gthread import ThreadWorker
 
 from authority.console.database_deadline import limit_database_waits
-from authority.console.http.affinity import keep_to_one_core
+from authority.console.http.affinity import free_core, keep_to_core
 from authority.console.http.answering import answer
 from authority.console.http.balance import REPORT_SECONDS, Balance
 from authority.console.http.connection import Connection
@@ -33,10 +34,12 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         """This runs before the fork."""
         super().__init__(*arguments)
         self.balance: Balance = self.app.balance
-        self.slot = self.balance.free_slot(worker.slot for worker in Arbiter.WORKERS.values())
+        others = Arbiter.WORKERS.values()
+        self.slot = self.balance.free_slot(worker.slot for worker in others)
+        self.core = free_core([worker.core for worker in others], self.cfg.workers)
 
     def init_process(self) -> None:
-        keep_to_one_core(self.slot, self.cfg.workers)
+        keep_to_core(self.core)
         limit_database_waits()
         # Gunicorn reads a score of these for each request, and finds plain attributes far sooner.
         self.cfg.__dict__.update({name: each.get() for name, each in self.cfg.settings.items()})
@@ -138,8 +141,9 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         try:
             answer(connection, self.wsgi, self.cfg, lambda: not self.alive)
         except BaseException:
-            log.exception("request failed")
             connection.is_reusable = False
+            with suppress(OSError):  # The log itself may be what failed, and the thread must live.
+                log.exception("request failed")
         finally:
             self.method_queue.defer(self._take_back, connection, request_line)
 
