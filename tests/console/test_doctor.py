@@ -135,13 +135,18 @@ def test_a_key_that_cannot_sign_or_signs_as_another_is_named(healthy):
         str(BridgeKey.objects.get()),
     ]
     assert other_key.reference not in report.text
+    assert "`rotate_bridge_key --emergency`" in report.text  # Or the lost key signs for a day more.
 
 
 @any_database
 def test_a_wrong_master_key_is_named(healthy, configure):
     configure(AUTHORITY_MASTER_KEY="another master key that opens nothing at all")
 
-    assert "PROBLEM  settings: AUTHORITY_MASTER_KEY: cannot open 2" in Report().text
+    text = Report().text
+
+    assert "PROBLEM  settings: AUTHORITY_MASTER_KEY: cannot open 2" in text
+    assert text.count("Until then, `serve` does not start.") == 2
+    assert "rotate" not in text
 
 
 @any_database

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.serialization import load_der_public_key
 
 from authority.config import current_config
 from authority.console.doctor.findings import Finding, Level, concurrently, ok, problem
-from authority.keystores import KeyStoreError, Padding
+from authority.keystores import KeyStoreError, Padding, WrongMasterKey
 from authority.keystores.schemes import SCHEMES
 from authority.services import services
 from credentials.models import BridgeKey
@@ -51,9 +51,11 @@ def _check_key(key: Key) -> Finding:
         fix = "If the key is lost, rotate it as docs/rotation.md says."
     else:
         subject, padding = str(key), Padding.PKCS1
-        fix = "If the key is lost, replace it with `rotate_bridge_key`."
+        fix = "If the key is lost, replace it with `rotate_bridge_key --emergency`."
     try:
         _verify(bytes(key.public_key_der), key.open(padding).sign(_MESSAGE), padding)
+    except WrongMasterKey as error:
+        return problem(subject, error, "Until then, `serve` does not start.")
     except KeyStoreError as error:
         return problem(subject, error, fix)
     return ok(subject, "It signs.")
