@@ -32,7 +32,7 @@ def verify(
 
 
 def verify_kliento(
-    bundle: bytes | str,
+    bundle: bytes | str | None,
     audience: str,
     *,
     at: datetime | tuple[datetime, datetime] | None = None,
@@ -40,8 +40,9 @@ def verify_kliento(
 ) -> KlientoToken:
     """Say who authenticates to `audience`, or raise `VerificationError`.
 
-    `bundle` may also be the value of an `Authorization: Kliento ...` header. Anyone who has a
-    domain can make a valid token, so check `signature.signer` before you grant anything.
+    `bundle` may also be the value of an `Authorization: Kliento ...` header, and a missing one,
+    None, is refused like any bad token. Anyone who has a domain can make a valid token, so check
+    `signature.signer` before you grant anything.
     """
     anchors = read_trust_anchors(trust_anchors)
-    return verify_kliento_bundle(read_bundle(bundle), audience, at=at, trust_anchors=anchors)
+    return verify_kliento_bundle(read_bundle(bundle or ""), audience, at=at, trust_anchors=anchors)

@@ -96,6 +96,12 @@ def test_a_kliento_token_is_verified_from_its_header(org, signer):
     assert (token.signature.signer, token.claims) == ("alice@example.com", {"a": "b"})
 
 
+def test_a_missing_header_is_refused_like_a_bad_token():
+    with pytest.raises(client.VerificationError, match="empty") as refusal:
+        client.verify_kliento(None, AUDIENCE)
+    assert refusal.value.step == "parsing"
+
+
 def test_nothing_is_signed_that_verifiers_would_refuse(org, signer):
     with pytest.raises(client.InvalidValue, match="16 KiB"):
         signer.sign_kliento(AUDIENCE, {"a": "b" * 16_000})
