@@ -30,7 +30,9 @@ def test_an_org_from_creation_to_deletion(admin, server, domain):
     assert record in admin("org", "list").out
 
     server.add_member(created.json)
-    assert "424 last-member-not-admin" in admin.run("org", "delete", domain, "--yes").failure(1)
+    refusal = admin.run("org", "delete", domain, "--yes").failure(1)
+    assert "424 last-member-not-admin" in refusal
+    assert ("--cascade" in refusal, "?cascade" in refusal) == (True, False)
     admin("org", "delete", domain, "--cascade", "--yes")
     assert server.root.get(f"/orgs/{domain}").status_code == 404
 
@@ -143,8 +145,10 @@ def test_a_spec_from_options_to_exchange(admin, server, provider, alice, domain)
 
     wrong = admin.file("token", server.token(spec, env="dev", ref="v1"))
     report = admin.run("spec", "test", spec["self"], "--token-file", wrong)
-    (failed,) = [line for line in report.out.splitlines() if "  no  " in line]
-    assert (report.code, '["prod", "staging"]' in failed, "dev" in failed) == (1, True, True)
+    checks, failed = report.out.split("\n\n")
+    assert [row.split()[0] for row in checks.splitlines() if row.endswith(" no")] == ["claim:env"]
+    assert failed.splitlines()[2:] == ['Expected:  ["prod", "staging"]', "Actual:    dev"]
+    assert (report.code, max(map(len, report.out.splitlines())) <= 80) == (1, True)
     token = server.token(spec, env="prod", ref="v1")
     admin.using(VERAID_TOKEN=token)("spec", "test", alice["self"], spec["exchangeUrl"])
 

@@ -9,6 +9,7 @@ import click
 from authority.client.cli import FAILED, admin, options, org_key
 from authority.client.cli.admin import Printer, managing
 from authority.client.cli.terminal import note
+from authority.client.errors import RequestFailed
 from authority.client.management import Management, given
 from authority.client.references import org_path
 
@@ -125,7 +126,10 @@ def update(
 def delete(api: Management, _: Printer, org: str, cascade: bool, yes: bool) -> None:
     """Delete an org and destroy its keys."""
     query, members = ("?cascade=true", ", all its members") if cascade else ("", "")
-    admin.delete(api, org_path(org) + query, f"{org}{members} and its keys", yes=yes)
+    try:
+        admin.delete(api, org_path(org) + query, f"{org}{members} and its keys", yes=yes)
+    except RequestFailed as error:  # The server's advice is in the API's terms.
+        raise RequestFailed(str(error).replace("?cascade=true", "--cascade")) from None
 
 
 @command.command()

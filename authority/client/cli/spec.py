@@ -9,7 +9,7 @@ from authority.client.cli import FAILED, admin, plaintexts
 from authority.client.cli.admin import MEMBER_HELP, Columns, Printer, managing
 from authority.client.cli.inputs import read_file
 from authority.client.cli.spec_options import spec_body, spec_options
-from authority.client.cli.terminal import show_json
+from authority.client.cli.terminal import say, show_json
 from authority.client.management import Management, Record
 from authority.client.reading import read_token
 from authority.client.references import member_item_path, member_path
@@ -45,7 +45,8 @@ _FIELDS: Columns = {
     "Created": "createdAt",
     "Path": "self",
 }
-_CHECK_COLUMNS = {"Check": "name"} | {name: name for name in ("ok", "expected", "actual", "detail")}
+_CHECK_COLUMNS = {"Check": "name", "OK": "ok"}
+_FAILURE_FIELDS = {"Failed": "name", "Detail": "detail", "Expected": "expected", "Actual": "actual"}
 
 
 @click.group("spec", epilog=MEMBER_HELP)
@@ -103,9 +104,18 @@ def test(
         show_json(report)
     else:
         checks = report.get("checks")
-        out.many(checks if isinstance(checks, list) else [], _CHECK_COLUMNS)
+        _show_checks(out, checks if isinstance(checks, list) else [])
     if report.get("ok") is not True:
         raise SystemExit(FAILED)
+
+
+def _show_checks(out: Printer, checks: list[Record]) -> None:
+    """Values are long, so only a failed check shows its own, and not in columns."""
+    out.many(checks, _CHECK_COLUMNS)
+    for check in checks:
+        if admin.field(check, "ok") is not True:
+            say()
+            out.one(check, _FAILURE_FIELDS)
 
 
 @command.command()
