@@ -3,6 +3,8 @@ import os
 import re
 import subprocess
 
+from jose import jwt
+
 from tests.support.api import Api, bearer
 from tests.support.installation import MANAGE
 from tests.support.programs import free_port, is_listening, require_program, running, wait_until
@@ -42,6 +44,9 @@ def test_the_printed_lines_work_and_new_orgs_are_published_and_kept(tmp_path):
     with sandbox(tmp_path, port) as lines:
         assert "alice@example.com" in paste(lines)
         token = paste([*(line for line in lines if "export" in line), "echo $VERAID_ADMIN_TOKEN"])
+        claims = jwt.get_unverified_claims(token.strip())
+        assert claims["exp"] - claims["iat"] == 300
+        assert "A token lasts five minutes" in (tmp_path / "output").read_text()
         root = Api(bearer(token.strip()), f"http://127.0.0.1:{port}")
         org = root.create("/orgs", {"name": "team.bücher.example"})
         assert root.read(org["dns"])["ok"]

@@ -32,6 +32,9 @@ These call the management API as a super admin ({url}/docs describes it):
   export VERAID_URL='{url}'
   export VERAID_ADMIN_TOKEN=$(curl -sS '{issuer}/token?email={super_admin}&audience={api_audience}')
   {veraid} org list
+
+A token lasts five minutes: paste its line again for another. The sandbox's bundles verify only
+with --trust-anchors, as above.
 """
 
 
