@@ -2,7 +2,8 @@
 
 import logging
 import sys
-from typing import Any
+from contextlib import suppress
+from typing import Any, TextIO, cast
 
 import structlog
 from structlog.typing import Processor
@@ -16,6 +17,21 @@ _PROCESSORS: list[Processor] = [
 ]
 
 
+class _Lossy:
+    """A stream that drops what it cannot write: a log on a full disk must not stop the work."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> None:
+        with suppress(OSError):
+            self._stream.write(text)
+            self._stream.flush()
+
+    def flush(self) -> None:
+        """`write` has."""
+
+
 def _has_traceback(record: logging.LogRecord) -> bool:
     """Django's other lines repeat our own for each request, and with its raw path."""
     return bool(record.exc_info)
@@ -26,7 +42,7 @@ def configure_logs(level: int) -> dict[str, Any]:
     structlog.configure(
         processors=[*_PROCESSORS, structlog.processors.JSONRenderer()],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=structlog.WriteLoggerFactory(cast("TextIO", _Lossy(sys.stderr))),
         cache_logger_on_first_use=True,
     )
     formatter = {

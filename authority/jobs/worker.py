@@ -6,7 +6,7 @@ One thread watches the queue. The others, and their connections, last only while
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime
 
 import structlog
@@ -170,11 +170,9 @@ class Worker:
             yield
         except (OperationalError, InterfaceError) as error:
             if not self._is_database_down:
-                with suppress(OSError):  # The log may be on the same full disk.
-                    log.error("the worker cannot use the database", cause=str(error))
+                log.error("the worker cannot use the database", cause=str(error))
             self._is_database_down = True
             connection.close()
         except Exception:
-            with suppress(OSError):
-                log.exception("the worker failed")
+            log.exception("the worker failed")
             connection.close()

@@ -184,10 +184,11 @@ def test_a_disk_that_is_full_for_a_while_costs_no_thread_and_no_connection(insta
 
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, usual[1]))  # Stops the log and SQLite alike.
     for _ in range(THREADS + 1):
-        assert replica.exchange(spec).status_code >= 500
+        assert refusal(replica.exchange(spec)) == (503, "database-unavailable")
+        assert replica.nobody.get("/healthz").status_code == 200
         with socket.create_connection(("127.0.0.1", replica.port), 10) as raw:
             raw.sendall(b"GET / HTTP/1.1\r\nno colon\r\n\r\n")
-            raw.recv(1)
+            assert raw.recv(12) == b"HTTP/1.1 400"
     resource.prlimit(pid, resource.RLIMIT_FSIZE, usual)
 
     assert {replica.exchange(spec).status_code for _ in range(THREADS)} == {200}

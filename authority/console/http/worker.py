@@ -1,7 +1,6 @@
 """One server process. Its main thread waits on clients, and its other threads run Django."""
 
 import time
-from contextlib import suppress
 from functools import partial
 from selectors import EVENT_READ, EVENT_WRITE
 from typing import Any
@@ -142,8 +141,7 @@ class Worker(ThreadWorker):  # type: ignore[misc]
             answer(connection, self.wsgi, self.cfg, lambda: not self.alive)
         except BaseException:
             connection.is_reusable = False
-            with suppress(OSError):  # The log itself may be what failed, and the thread must live.
-                log.exception("request failed")
+            log.exception("request failed")
         finally:
             self.method_queue.defer(self._take_back, connection, request_line)
 
