@@ -13,6 +13,22 @@ from authority.config.environment import BadSetting
 from authority.console.metrics.folder import sharing_counts
 from authority.keystores import KeyStoreError
 
+_HELP = """\
+Usage: veraid-authority COMMAND [--help]
+
+  serve               Run the server and the background worker
+  sandbox             Try it out, with a local DNS root and OIDC provider
+  worker              Run the background worker alone
+  doctor              Check the installation and each org's DNS
+  createsuperuser     Make a login for the admin site
+  changepassword      Change a login's password
+  backup              Copy the SQLite database, safely while serving
+  copy_to_postgresql  Move everything from SQLite to PostgreSQL
+  rotate_master_key   Re-encrypt the software keys
+  rotate_bridge_key   Replace the OIDC bridge's key
+
+Django's own commands work too: `veraid-authority help --commands` lists them."""
+
 
 def main() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "authority.settings"
@@ -30,6 +46,8 @@ def _run(argv: list[str]) -> None:
     command = argv[1] if len(argv) > 1 else "help"
     if command in ("version", "--version"):
         print(__version__)
+    elif command in ("help", "-h", "--help") and len(argv) <= 2:
+        print(_HELP)
     elif command == "sandbox":
         # It makes its own settings, so a real installation's must not even be read. Django would
         # read them to close its connections, if the command failed before that.
