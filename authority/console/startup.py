@@ -14,7 +14,7 @@ from authority.config.environment import BadSetting
 from authority.keystores import KeyStoreMisconfigured, WrongMasterKey
 from authority.services import services
 from credentials.bridge.keys import ensure_key
-from orgs.custody import check_master_keys
+from orgs.master_keys import check_master_keys, reclaim_found_keys
 
 _ADVISORY_LOCK_ID = int.from_bytes(b"veraid")
 
@@ -27,6 +27,7 @@ def prepare() -> None:
         raise BadSetting("KMS_ADAPTER", error) from None
     migrate()
     require_master_keys()
+    reclaim_found_keys()
     with _one_at_a_time():
         ensure_key()
 

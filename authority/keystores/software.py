@@ -18,6 +18,9 @@ from authority.keystores.schemes import PUBLIC_EXPONENT, SCHEMES, encode_public_
 
 MAX_LOADED_KEYS = 4096
 
+# Put before the reference of a key whose master key is lost. The rest is kept, in case it is found.
+ABANDONED = "abandoned."
+
 
 class SoftwareKeyStore:
     """The reference is the encrypted private key itself, so nothing else is stored."""
@@ -90,6 +93,8 @@ class SoftwareKeyStore:
         for master_key in map(derive_master_key, self._secrets):
             if reference.startswith(master_key.prefix):
                 return master_key.unseal(reference)
+        if reference.startswith(ABANDONED):
+            raise KeyStoreError("The key's master key was lost, so the key must be replaced")
         if not reference.startswith("v1."):
             raise KeyStoreError("The stored key is not in a format that this version can read")
         raise WrongMasterKey(

@@ -9,13 +9,14 @@ import socket
 import pytest
 import requests
 from cryptography.hazmat.primitives import serialization as forms
+from django.core.management import find_commands
 
 from authority.console.server import THREADS
 from authority.sandbox.dns import DnsRoot
 from tests.support.api import refusal
 from tests.support.cast import private_key
 from tests.support.installation import Installation
-from tests.support.programs import wait_until
+from tests.support.programs import ROOT, wait_until
 from tests.support.replicas import children
 
 ANOTHER_MASTER_KEY = "another master key for tests and nothing else"
@@ -52,6 +53,29 @@ def test_the_master_key_rotates_with_one_command(installation):
     assert second.exchange(spec).status_code == 200
 
 
+def test_a_lost_master_key_costs_only_the_keys_and_a_found_one_brings_them_back(installation):
+    lost = installation.environment.setdefault("AUTHORITY_MASTER_KEY", "o" * 32)
+    first = installation.serve()
+    spec, untouched = first.onboard(), first.onboard("other.example")
+    first.kill()
+    installation.environment["AUTHORITY_MASTER_KEY"] = ANOTHER_MASTER_KEY
+    assert installation.run("rotate_master_key").returncode == 1
+
+    done = installation.run("rotate_master_key", "--abandon-lost-keys")
+
+    assert ("of example.com." in done.stdout, "--emergency" in done.stdout) == (True, True)
+    assert installation.run("rotate_bridge_key", "--emergency").returncode == 0
+    second = installation.serve(port=first.port)
+    assert refusal(second.exchange(spec)) == (503, "key-store-unavailable")
+    key = second.root.create("/orgs/example.com/signing-keys")
+    installation.dns.publish("example.com", [key["txtRecordRdata"]])
+    assert second.root.post(f"{key['self']}/activate").ok
+    assert second.exchange(spec).status_code == 200
+    second.kill()
+    third = installation.serve(port=first.port, AUTHORITY_MASTER_KEY=f"{ANOTHER_MASTER_KEY},{lost}")
+    assert [third.exchange(each).status_code for each in (spec, untouched)] == [200, 200]
+
+
 @pytest.mark.any_database
 def test_what_stops_start_up_is_said_in_one_line(installation):
     closed = {"DATABASE_URL": "postgres://me:hunter2@127.0.0.1:9/db"}
@@ -77,7 +101,9 @@ def test_what_stops_start_up_is_said_in_one_line(installation):
 def test_asking_for_help_leaves_nothing_behind(installation):
     done = installation.run("--help")
 
-    assert {"serve", "sandbox", "worker", "doctor"} <= set(done.stdout.split())
+    listed = {line.split()[0] for line in done.stdout.splitlines() if line.startswith("  ")}
+    assert listed == {*find_commands(str(ROOT / "authority/console/management")), "changepassword"}
+    assert "migrate" in installation.run("help", "--commands").stdout.split()
     assert not (installation.directory / "data").exists()
 
 

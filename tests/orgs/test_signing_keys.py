@@ -3,7 +3,7 @@ import pytest
 from authority.config import current_config
 from authority.jobs.models import Job
 from authority.keystores import WrongMasterKey
-from orgs import custody
+from orgs import custody, master_keys
 from orgs.models import Event, IssuedCertificate, Org, SigningKey
 from tests.support.api import refusal
 from tests.support.aws_kms import AwsKms
@@ -104,23 +104,23 @@ def test_stores_coexist_and_a_deleted_orgs_key_is_destroyed_in_its_own(cast, kms
 def test_master_key_rotation_can_be_interrupted_and_run_again(cast, configure, monkeypatch):
     spec = cast.add_spec()
     configure(AUTHORITY_MASTER_KEY=f"{NEW_MASTER_KEY},{MASTER_KEY}")
-    record, calls = custody.audit.record, []
+    record, calls = master_keys.audit.record, []
 
     def record_once(*arguments, **options):
         calls.append(record(*arguments, **options))
         if len(calls) == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(custody.audit, "record", record_once)
+    monkeypatch.setattr(master_keys.audit, "record", record_once)
     with pytest.raises(KeyboardInterrupt):
-        custody.rotate_master_key(TESTER)
-    custody.check_master_keys()
+        master_keys.rotate_master_key(TESTER)
+    master_keys.check_master_keys()
 
-    assert [custody.rotate_master_key(TESTER) for _ in range(2)] == [1, 0]
+    assert [master_keys.rotate_master_key(TESTER) for _ in range(2)] == [1, 0]
     assert Event.objects.filter(type="master-key-rotated").count() == 2
     configure(AUTHORITY_MASTER_KEY=NEW_MASTER_KEY)
     assert current_config().key_stores.master_keys == (NEW_MASTER_KEY,)
     cast.verify(cast.exchange(spec))
     configure(AUTHORITY_MASTER_KEY=MASTER_KEY)
     with pytest.raises(WrongMasterKey, match="2 stored key"):
-        custody.check_master_keys()
+        master_keys.check_master_keys()

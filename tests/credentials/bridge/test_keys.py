@@ -18,7 +18,7 @@ from authority.keystores import KeyStoreError, SoftwareKeyStore, WrongMasterKey
 from credentials.bridge import keys
 from credentials.bridge.keys import RotationUnderWay, ensure_key, rotate_key, signing_key
 from credentials.models import BridgeKey
-from orgs import custody
+from orgs import custody, master_keys
 from orgs.models import Event, EventType
 from tests.support.api import Api, refusal
 from tests.support.bridge import KEY_SET, ask, key_id, verified
@@ -185,8 +185,8 @@ def test_the_master_key_covers_the_bridge_key(db, configure):
     newer = "a newer master key that is also only for tests"
     configure(AUTHORITY_MASTER_KEY=newer)
     with pytest.raises(WrongMasterKey):
-        custody.check_master_keys()
+        master_keys.check_master_keys()
     configure(AUTHORITY_MASTER_KEY=f"{newer},{MASTER_KEY}")
-    assert custody.rotate_master_key(TESTER) == 1
+    assert master_keys.rotate_master_key(TESTER) == 1
     configure(AUTHORITY_MASTER_KEY=newer)
     assert len(signing_key(timezone.now()).open().sign(b"message")) == 256
