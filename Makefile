@@ -8,8 +8,8 @@ run: .venv/installed
 	$(BIN)/veraid-authority sandbox $(ARGS)
 
 test: .venv/installed-for-tests $(PEERS)/node_modules/installed
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --database postgresql
+	$(BIN)/pytest -n 3 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile --database postgresql
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
