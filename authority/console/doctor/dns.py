@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from django.core.exceptions import ObjectDoesNotExist
-
 from authority.api.problems import Problem
 from authority.console.doctor.findings import Finding, concurrently, ok, problem, warning
 from orgs.dns import LITTLE_TIME, check_dns
@@ -17,7 +15,7 @@ def check_orgs(orgs: Sequence[Org]) -> Iterator[Finding]:
 def _check_org(org: Org) -> Finding:
     try:
         check, record = check_dns(org), org.active_key.zone_file_line
-    except (Problem, ObjectDoesNotExist):
+    except Problem:
         return warning(org.name, "It was deleted during the check.")
     if check.problem.startswith("resolver-"):
         fix = "Check AUTHORITY_DNS_RESOLVERS, and that this host can reach them."
