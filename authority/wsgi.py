@@ -7,7 +7,7 @@ import django
 from django.core.handlers.wsgi import WSGIHandler, WSGIRequest
 from django.db import DEFAULT_DB_ALIAS, connections
 
-os.environ.setdefault("DJANGO_SETTINGS_MODULE", "authority.settings")
+os.environ["DJANGO_SETTINGS_MODULE"] = "authority.settings"
 django.setup(set_prefix=False)
 
 from authority.api.middleware import is_for_browsers  # noqa: E402
