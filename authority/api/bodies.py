@@ -16,7 +16,7 @@ _MAX_INTEGER_DIGITS = 400
 
 
 def read_body(request: HttpRequest) -> bytes:
-    # Django reads nothing without a Content-Length, which a chunked body lacks.
+    # Django reads nothing without a Content-Length. `serve` adds one, but other servers do not.
     is_chunked = "HTTP_TRANSFER_ENCODING" in request.META
     stream = request.META["wsgi.input"] if is_chunked else request
     try:

@@ -10,7 +10,6 @@ from django.conf import settings
 from django.urls import get_resolver
 from gunicorn.app.base import BaseApplication
 
-from authority.config import current_config
 from authority.console.http.balance import Balance
 from authority.console.http.worker import Worker
 
@@ -50,11 +49,6 @@ class Server(BaseApplication):  # type: ignore[misc]
             "worker_class": Worker,
             "threads": THREADS,
             "preload_app": True,
-            # Past the token's own limit, so that a token too long gets its own refusal.
-            "limit_request_field_size": 64 * 1024,
-            "forwarded_allow_ips": ",".join(map(str, current_config().trusted_proxies)),
-            "forwarder_headers": "",
-            "secure_scheme_headers": {"X-FORWARDED-PROTO": "https"},
             "control_socket_disable": True,
             "logconfig_dict": settings.LOGGING,
             **hooks,

@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from django.contrib.staticfiles import finders
-from gunicorn.config import Config
 
 from authority.console.http import connection as connections
 from authority.console.http.answering import answer
@@ -19,8 +18,8 @@ PARTS = 3 * connections.MAX_UNSENT_BYTES // len(PART)
 def stream():
     """Answers one request with a generator's parts, and gives the client's end and the outcome."""
     ours, theirs = socket.socketpair()
-    connection = connections.Connection(Config(), ours, ("127.0.0.1", 1), ("127.0.0.1", 2))
-    connection.received += b"GET / HTTP/1.1\r\nHost: a\r\n\r\n"
+    connection = connections.Connection(ours, ("127.0.0.1", 1), ("127.0.0.1", 2))
+    connection.arrival.feed(b"GET / HTTP/1.1\r\nHost: a\r\n\r\n")
 
     def serve(parts):
         def application(_, start_response):
@@ -28,7 +27,7 @@ def stream():
             return parts(connection)
 
         with ours:
-            answer(connection, application, Config(), lambda: False)
+            answer(connection, application, lambda: False)
             ours.setblocking(True)
             if connection.unsent:
                 ours.sendall(connection.unsent)

@@ -4,6 +4,7 @@ import selectors
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from authority.console.http.connection import TRANSFER_SECONDS, Connection
 
@@ -35,28 +36,34 @@ class Lobby:
         self.transferring = Line(TRANSFER_SECONDS)
         self.leaving = Line(_FAREWELL_SECONDS)
         self._lines = (self.idle, self.transferring, self.leaving)
+        self._held: dict[Connection, tuple[Line, Callback]] = {}
+        self._watched: dict[Connection, int] = {}
 
     def __len__(self) -> int:
-        return sum(len(line.since) for line in self._lines)
+        return len(self._held)
 
     def hold(self, connection: Connection, line: Line, event: int, then: Callback) -> None:
         """Call back on the event. Staying in the same line does not restart the clock."""
         if connection not in line.since:
             self.release(connection)
             line.since[connection] = time.monotonic()
-            self._poller.register(connection.socket, event, lambda _: self._call(then, connection))
+            self._held[connection] = line, then
+            if self._watched.get(connection) != event:
+                self._unwatch(connection)
+                self._poller.register(connection.socket, event, partial(self._call, connection))
+                self._watched[connection] = event
         if line is self.transferring:
             self._limit_buffers()
 
     def release(self, connection: Connection) -> None:
-        for line in self._lines:
-            if line.since.pop(connection, None) is not None:
-                self._poller.unregister(connection.socket)
+        """Its socket stays watched: most are silent until they are held again for the same."""
+        if held := self._held.pop(connection, None):
+            del held[0].since[connection]
 
     def close(self, connection: Connection) -> None:
         self.release(connection)
+        self._unwatch(connection)
         connection.socket.close()
-        connection.parser = None  # It refers back, which would keep the buffers until a collection.
 
     def close_overdue(self) -> None:
         now = time.monotonic()
@@ -73,14 +80,19 @@ class Lobby:
         self.idle.seconds = self.leaving.seconds = _STOPPING_SECONDS
 
     def _limit_buffers(self) -> None:
-        sizes = {each: len(each.received) + len(each.unsent) for each in self.transferring.since}
+        sizes = {each: each.buffered_bytes for each in self.transferring.since}
         excess = sum(sizes.values()) - MAX_BUFFERED_BYTES
         while excess > 0:
             largest = max(sizes, key=sizes.__getitem__)
             excess -= sizes.pop(largest)
             self.close(largest)
 
-    @staticmethod
-    def _call(callback: Callback, connection: Connection) -> None:
-        if connection.socket.fileno() >= 0:  # An earlier event of the same poll may have closed it.
-            callback(connection)
+    def _call(self, connection: Connection) -> None:
+        if held := self._held.get(connection):
+            held[1](connection)
+        else:  # A thread has it, or an earlier event of the same poll closed it.
+            self._unwatch(connection)
+
+    def _unwatch(self, connection: Connection) -> None:
+        if self._watched.pop(connection, None):
+            self._poller.unregister(connection.socket)

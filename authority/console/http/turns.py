@@ -23,20 +23,20 @@ class Turns:
         self._limit = max(threads - _SPARE_THREADS, 1)
         self._queues: dict[bytes, _Queue] = {}  # At most one for each open connection.
 
-    def take(self, request_line: bytes, connection: Connection) -> bool:
+    def take(self, target: bytes, connection: Connection) -> bool:
         """Say whether the request may have a thread now. If not, `pass_on` will return it."""
-        queue = self._queues.get(request_line) or self._queues.setdefault(request_line, _Queue())
+        queue = self._queues.get(target) or self._queues.setdefault(target, _Queue())
         if queue.running == self._limit:
             queue.waiting.append(connection)
             return False
         queue.running += 1
         return True
 
-    def pass_on(self, request_line: bytes) -> Connection | None:
-        queue = self._queues[request_line]
+    def pass_on(self, target: bytes) -> Connection | None:
+        queue = self._queues[target]
         if queue.waiting:
             return queue.waiting.popleft()
         queue.running -= 1
         if not queue.running:
-            del self._queues[request_line]
+            del self._queues[target]
         return None

@@ -1,13 +1,14 @@
 """One server process. Its main thread waits on clients, and its other threads run Django."""
 
+import os
 import time
 from functools import partial
-from selectors import EVENT_READ, EVENT_WRITE
+from selectors import EVENT_READ, EVENT_WRITE, DefaultSelector
 from typing import Any
 
 import structlog
 from gunicorn.arbiter import Arbiter
-from gunicorn.workers.gthread import ThreadWorker
+from gunicorn.workers import base
 
 from authority.console.database_deadline import limit_database_waits
 from authority.console.http.affinity import free_core, keep_to_core
@@ -23,12 +24,14 @@ MAX_CONNECTIONS = 900
 _GIVE_WAY_SECONDS = 0.002
 _OUT_OF_FILES_SECONDS = 0.1
 # These must answer even while every other thread waits on the database.
-_PROBES = (b"GET /healthz ", b"HEAD /healthz ", b"GET /metrics ")
+_PROBES = (b"/healthz", b"/metrics")
+
+Task = tuple[Connection, bytes]  # With its request's target.
 
 log = structlog.get_logger()
 
 
-class Worker(ThreadWorker):  # type: ignore[misc]
+class Worker(base.Worker):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
         """This runs before the fork."""
         super().__init__(*arguments)
@@ -40,22 +43,22 @@ class Worker(ThreadWorker):  # type: ignore[misc]
     def init_process(self) -> None:
         keep_to_core(self.core)
         limit_database_waits()
-        # Gunicorn reads a score of these for each request, and finds plain attributes far sooner.
-        self.cfg.__dict__.update({name: each.get() for name, each in self.cfg.settings.items()})
         super().init_process()
 
     def run(self) -> None:
+        self._poller = DefaultSelector()
         self._turns = Turns(self.cfg.threads)
-        self._lobby = Lobby(self.poller)
-        self._crew, self._probe_crew = Crew(self.cfg.threads), Crew(2)
+        self._lobby = Lobby(self._poller)
+        ear, bell = self.PIPE  # Signals ring it too.
+        self._crew = Crew(self.cfg.threads, self._answer_in_thread, bell)
+        self._probe_crew = Crew(2, self._answer_in_thread, bell)
+        self._poller.register(ear, EVENT_READ, partial(os.read, ear, 64))
         self._answering = 0
         self._accept_at = self._tidy_at = 0.0
-        self.poller.register(
-            self.method_queue.fileno(), EVENT_READ, self.method_queue.run_callbacks
-        )
-        while self.alive and self.is_parent_alive():
+        self._is_accepting = False
+        while self.alive:
             is_paused = time.monotonic() < self._accept_at
-            self.set_accept_enabled(not is_paused and self._answering < MAX_CONNECTIONS)
+            self._set_accepting(not is_paused and self._answering < MAX_CONNECTIONS)
             self.balance.report(self.slot, self._connection_count)
             self._poll(_GIVE_WAY_SECONDS if is_paused else REPORT_SECONDS)
         self._stop()
@@ -65,16 +68,21 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         return self._answering + len(self._lobby)
 
     def _poll(self, seconds: float) -> None:
-        self.wait_for_and_dispatch_events(seconds)
+        events = self._poller.select(seconds)
+        self._take_back()  # First, since an event may be the next request of one of these.
+        for key, _ in events:
+            key.data()
+        self._take_back()  # Last, since the bell that was just silenced may have rung for more.
         if (now := time.monotonic()) >= self._tidy_at:
             self._tidy_at = now + REPORT_SECONDS
             self.notify()
             self._lobby.close_overdue()
+            if os.getppid() != self.ppid:  # The arbiter was killed.
+                self.alive = False
 
     def _stop(self) -> None:
-        self.alive = False
         self.balance.withdraw(self.slot)
-        self.set_accept_enabled(False)
+        self._set_accepting(False)
         for listener in self.sockets:
             # Those in the backlog have sent requests too, and closing it would reset them.
             while self._connection_count < MAX_CONNECTIONS and self._admit(listener):
@@ -85,7 +93,17 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         while self._connection_count and time.monotonic() < deadline:
             self._poll(REPORT_SECONDS / 4)
 
-    def accept(self, listener: Any) -> None:
+    def _set_accepting(self, is_accepting: bool) -> None:
+        if is_accepting == self._is_accepting:
+            return
+        self._is_accepting = is_accepting
+        for listener in self.sockets:
+            if is_accepting:
+                self._poller.register(listener, EVENT_READ, partial(self._accept, listener))
+            else:
+                self._poller.unregister(listener)
+
+    def _accept(self, listener: Any) -> None:
         # While workers are replaced, the old and the new each have a slot.
         if self.balance.has_emptier(self._connection_count, 2 * self.cfg.workers):
             self._accept_at = time.monotonic() + _GIVE_WAY_SECONDS
@@ -103,54 +121,53 @@ class Worker(ThreadWorker):  # type: ignore[misc]
             else:
                 self._accept_at = time.monotonic() + _OUT_OF_FILES_SECONDS
             return False
-        self._await_request(Connection(self.cfg, client, peer, listener.getsockname()))
+        self._await_request(Connection(client, peer, listener.getsockname()))
         return True
 
     def _await_request(self, connection: Connection) -> None:
-        if not connection.received:
-            self._lobby.hold(connection, self._lobby.idle, EVENT_READ, self._read)
-        elif connection.has_request():
+        if connection.arrival.is_over:
             self._hand_to_thread(connection)
-        else:
+        elif connection.arrival.size:
+            connection.invite_body()
             self._lobby.hold(connection, self._lobby.transferring, EVENT_READ, self._read)
+        else:
+            self._lobby.hold(connection, self._lobby.idle, EVENT_READ, self._read)
 
     def _read(self, connection: Connection) -> None:
-        if connection.fill():
-            self._await_request(connection)
-        elif connection.received:
-            self._hand_to_thread(connection)  # To be told that the request broke off.
+        if (data := connection.read()) is not None:
+            connection.arrival.feed(data)
+        elif connection.arrival.size:
+            connection.arrival.fail("it broke off")
         else:
             self._lobby.close(connection)
+            return
+        self._await_request(connection)
 
     def _hand_to_thread(self, connection: Connection) -> None:
         self._lobby.release(connection)
         self._answering += 1
-        request_line = connection.request_line
-        if self._turns.take(request_line, connection):
-            self._start(connection, request_line)
+        target = connection.arrival.parser.path
+        if self._turns.take(target, connection):
+            self._start(connection, target)
 
-    def _start(self, connection: Connection, request_line: bytes) -> None:
-        task = partial(self._answer_in_thread, connection, request_line)
-        self._crew_for(request_line).start(task)
+    def _start(self, connection: Connection, target: bytes) -> None:
+        (self._probe_crew if target in _PROBES else self._crew).start((connection, target))
 
-    def _crew_for(self, request_line: bytes) -> Crew:
-        return self._probe_crew if request_line.startswith(_PROBES) else self._crew
-
-    def _answer_in_thread(self, connection: Connection, request_line: bytes) -> None:
+    def _answer_in_thread(self, task: Task) -> None:
+        connection, _ = task
         try:
-            answer(connection, self.wsgi, self.cfg, lambda: not self.alive)
+            answer(connection, self.wsgi, lambda: not self.alive)
         except BaseException:
             connection.is_reusable = False
             log.exception("request failed")
-        finally:
-            self.method_queue.defer(self._take_back, connection, request_line)
 
-    def _take_back(self, connection: Connection, request_line: bytes) -> None:
-        self._answering -= 1
-        self._crew_for(request_line).note_finished()
-        if following := self._turns.pass_on(request_line):
-            self._start(following, request_line)
-        self._await_delivery(connection)
+    def _take_back(self) -> None:
+        for crew in (self._crew, self._probe_crew):
+            for connection, target in crew.collect():
+                self._answering -= 1
+                if following := self._turns.pass_on(target):
+                    self._start(following, target)
+                self._await_delivery(connection)
 
     def _await_delivery(self, connection: Connection) -> None:
         if connection.unsent:
@@ -168,9 +185,7 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         self._await_delivery(connection)
 
     def _discard(self, connection: Connection) -> None:
-        is_open = connection.fill()
-        connection.received.clear()
-        if is_open:
+        if connection.read() is not None:
             self._lobby.hold(connection, self._lobby.leaving, EVENT_READ, self._discard)
         else:
             self._lobby.close(connection)

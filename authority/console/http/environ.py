@@ -1,0 +1,59 @@
+"""A request that has arrived, as WSGI describes it (PEP 3333)."""
+
+import io
+import re
+import sys
+from typing import Any
+from urllib.parse import unquote
+
+from authority.api.origin import is_within
+from authority.config import current_config
+from authority.console.http.arrival import Arrival
+
+Environ = dict[str, Any]
+
+# A target may start with a scheme and a host (RFC 9112, section 3.2.2).
+_TARGET = re.compile(r"(?:[A-Za-z]+://[^/?#]*)?([^?#]*)\??([^#]*)")
+_UNPREFIXED = ("CONTENT_TYPE", "CONTENT_LENGTH")
+
+
+def connection_environ(peer: Any, server: Any) -> Environ:
+    """What all the requests of a connection have in common."""
+    return {
+        "wsgi.version": (1, 0),
+        "wsgi.url_scheme": "http",
+        "wsgi.errors": sys.stderr,
+        "wsgi.multithread": True,
+        "wsgi.multiprocess": True,
+        "wsgi.run_once": False,
+        "SCRIPT_NAME": "",
+        "SERVER_NAME": server[0],
+        "SERVER_PORT": str(server[1]),
+        "REMOTE_ADDR": peer[0],
+    }
+
+
+def request_environ(arrival: Arrival, shared: Environ) -> Environ:
+    parser, environ = arrival.parser, shared.copy()
+    for name, value in parser.headers:
+        if b"_" in name:  # It would pass for the header with hyphens, which a proxy may vouch for.
+            continue
+        key = name.decode().upper().replace("-", "_")
+        key = key if key in _UNPREFIXED else f"HTTP_{key}"
+        text = value.decode("latin-1")
+        environ[key] = f"{environ[key]},{text}" if key in environ else text
+    if environ.pop("HTTP_TRANSFER_ENCODING", None):
+        environ["CONTENT_LENGTH"] = str(len(arrival.body))
+    if environ.get("HTTP_X_FORWARDED_PROTO") == "https" and _is_from_proxy(environ):
+        environ["wsgi.url_scheme"] = "https"
+    target: Any = _TARGET.match(parser.path.decode("latin-1"))
+    environ["PATH_INFO"] = unquote(target[1], "latin-1")
+    environ["QUERY_STRING"] = target[2]
+    environ["REQUEST_METHOD"] = parser.method.decode()
+    environ["SERVER_PROTOCOL"] = f"HTTP/1.{parser.http_version[1]}"
+    environ["wsgi.input"] = io.BytesIO(arrival.body)
+    return environ
+
+
+def _is_from_proxy(environ: Environ) -> bool:
+    return is_within(environ["REMOTE_ADDR"], current_config().trusted_proxies)
