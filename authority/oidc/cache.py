@@ -91,6 +91,8 @@ class KeySetCache:
         return newer.find_signer(token) if newer and newer is not keys else None
 
     def _current_keys(self, source: _Source, entry: _Entry) -> KeySet:
+        if entry.keys and _within(entry.lifetime_seconds, entry.fetched_at):
+            return entry.keys
         keys = entry.usable_keys
         if entry.needs_refresh and keys:
             with suppress(KeysUnavailable, FetchInProgress):

@@ -62,6 +62,8 @@ class ClaimCondition:
     def accepts(self, value: object) -> bool:
         if self._any_text:
             return is_text(value)
+        if isinstance(value, str) and value in self._any_of:
+            return True
         elements = value if isinstance(value, list) else [value]
         spellings = {self._fold(text) for text in map(_spell, elements) if text is not None}
         if self._glob is None:

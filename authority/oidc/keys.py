@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, Self
 
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -97,8 +96,11 @@ class KeySet:
         if key_id is not None:
             named = [key for key in self._keys if key.id == key_id]
             keys = named or [key for key in self._keys if key.id is None]
-        compatible = (key for key in keys if token.header["alg"] in key.verifiers)
-        return next((key for key in islice(compatible, self._max_tried) if key.signed(token)), None)
+        compatible = [key for key in keys if token.header["alg"] in key.verifiers]
+        for key in compatible[: self._max_tried]:
+            if key.signed(token):
+                return key
+        return None
 
 
 def is_private(jwk: object) -> bool:

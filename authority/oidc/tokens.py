@@ -1,19 +1,18 @@
 """Reads a JWT without trusting it."""
 
+import binascii
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
-
-from jose.utils import base64url_decode
 
 from authority.oidc.errors import InvalidToken
 
 MAX_TOKEN_BYTES = 16 * 1024
 MAX_CLOCK_SKEW_SECONDS = 60
 
-_COMPACT_JWS = re.compile(r"(([\w-]+)\.([\w-]+))\.([\w-]*)", re.ASCII)  # RFC 7515, section 7.1
+# Whatever is not in base64url's alphabet becomes a character that strict base64 refuses.
+_FROM_BASE64URL = bytes.maketrans(b"-_+/=", b"+/!!!")
 _ISSUER_ALIASES = {"accounts.google.com": "https://accounts.google.com"}
 _YEAR_9999 = 253_370_764_800
 
@@ -44,19 +43,24 @@ def peek_token(unverified_token: str) -> UnverifiedToken:
     text = unverified_token.strip()
     if len(text) > MAX_TOKEN_BYTES:
         raise InvalidToken("The token is larger than 16 KiB")
-    match = _COMPACT_JWS.fullmatch(text)
-    if match is None:
-        raise InvalidToken("The token is not a JWT: three base64url parts joined by dots")
-    signed_part, header, claims, signature = (part.encode() for part in match.groups())
+    try:
+        header, claims, signature = map(_decode, text.encode("ascii").split(b"."))
+    except ValueError:  # RFC 7515, section 7.1
+        raise InvalidToken("The token is not a JWT: three base64url parts joined by dots") from None
     try:
         return UnverifiedToken(
-            _decode_object(header),
-            _decode_object(claims),
-            signed_part=signed_part,
-            signature=base64url_decode(signature),
+            _read_object(header),
+            _read_object(claims),
+            signed_part=text.rpartition(".")[0].encode(),
+            signature=signature,
         )
     except (ValueError, RecursionError):
-        raise InvalidToken("The token's header, claims or signature cannot be decoded") from None
+        raise InvalidToken("The token's header or claims cannot be decoded") from None
+
+
+def _decode(segment: bytes) -> bytes:
+    padding = b"=" * (-len(segment) % 4)
+    return binascii.a2b_base64(segment.translate(_FROM_BASE64URL) + padding, strict_mode=True)
 
 
 def _refuse_constant(name: str) -> NoReturn:
@@ -66,8 +70,8 @@ def _refuse_constant(name: str) -> NoReturn:
 _decode_json = json.JSONDecoder(parse_constant=_refuse_constant).decode
 
 
-def _decode_object(segment: bytes) -> dict[str, Any]:
-    value = _decode_json(base64url_decode(segment).decode())
+def _read_object(part: bytes) -> dict[str, Any]:
+    value = _decode_json(part.decode())
     if not isinstance(value, dict):
         raise ValueError("Not a JSON object")
     return value

@@ -267,6 +267,13 @@ def test_what_is_not_a_jwt_is_refused(text):
         peek_token(text)
 
 
+@pytest.mark.parametrize("signature", ["ab+A", "ab/A", "abA=", "ab\nA", "ab A", "abAA.", "abAAA"])
+def test_a_part_is_base64url_and_nothing_like_it(signature):
+    assert peek_token("e30.e30.-_8").signature == b"\xfb\xff"
+    with pytest.raises(InvalidToken, match="three base64url parts"):
+        peek_token(f"e30.e30.{signature}")
+
+
 @pytest.mark.parametrize(
     "payload",
     [
