@@ -4,6 +4,7 @@
 that a signer can prepare nearly all of a bundle once.
 """
 
+import functools
 from datetime import UTC, datetime
 
 from cryptography import x509
@@ -33,15 +34,18 @@ TRUE = asn1.encode_der(True)
 
 def element(tag: int, *parts: bytes) -> bytes:
     contents = b"".join(parts)
-    length = len(contents)
+    return _header(tag, len(contents)) + contents
+
+
+@functools.lru_cache(maxsize=4096)
+def _header(tag: int, length: int) -> bytes:
     if length < 0x80:
-        return b"%c%c%b" % (tag, length, contents)
+        return bytes([tag, length])
     width = (length.bit_length() + 7) // 8
-    return b"%c%c%b%b" % (tag, 0x80 | width, length.to_bytes(width), contents)
+    return bytes([tag, 0x80 | width]) + length.to_bytes(width)
 
 
-def sequence(*parts: bytes) -> bytes:
-    return element(SEQUENCE, *parts)
+sequence = functools.partial(element, SEQUENCE)
 
 
 def set_of(*parts: bytes) -> bytes:

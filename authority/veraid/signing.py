@@ -100,8 +100,9 @@ class _BundleWriter:
             raise InvalidValue(f"The signature would end at {show(expires_at)}: give a later time.")
         require_current(self._certificate, now)
         require_verifiable(plaintext, encapsulate=encapsulate)
-        metadata = _metadata(service_oid, now - BACKDATING, expires_at)
-        signed_attributes = der.set_of(_CONTENT_TYPE, _digest(plaintext), metadata, *attributes)
+        metadata = _metadata(service_oid, now.replace(microsecond=0), expires_at)
+        digest = _digest(hashlib.sha256(plaintext).digest())
+        signed_attributes = der.set_of(_CONTENT_TYPE, digest, metadata, *attributes)
         signature = self._key.sign(signed_attributes)
         bundle = self._assemble(plaintext if encapsulate else None, signed_attributes, signature)
         return SignedBundle(bundle, signature, expires_at)
@@ -137,15 +138,16 @@ def _attribute(oid: bytes, value: bytes) -> bytes:
 _CONTENT_TYPE = _attribute(oids.CONTENT_TYPE, oids.DATA)
 
 
-def _digest(plaintext: bytes) -> bytes:
-    digest = hashlib.sha256(plaintext).digest()
+@functools.lru_cache(maxsize=256)
+def _digest(digest: bytes) -> bytes:
     return _attribute(oids.MESSAGE_DIGEST, der.element(der.OCTET_STRING, digest))
 
 
-def _metadata(service_oid: str, starts_at: datetime, expires_at: datetime) -> bytes:
+@functools.lru_cache(maxsize=256)
+def _metadata(service_oid: str, now: datetime, expires_at: datetime) -> bytes:
     period = der.element(
         der.FIELD + 1,
-        der.retag(der.PRIMITIVE_FIELD + 0, der.generalized_time(starts_at)),
+        der.retag(der.PRIMITIVE_FIELD + 0, der.generalized_time(now - BACKDATING)),
         der.retag(der.PRIMITIVE_FIELD + 1, der.generalized_time(expires_at)),
     )
     return _attribute(oids.SIGNATURE_METADATA, der.sequence(_service(service_oid), period))
