@@ -1,20 +1,29 @@
 """One JSON object a line on standard error, from our code and from libraries alike."""
 
+import json
 import logging
 import sys
-from contextlib import suppress
+from contextvars import ContextVar
+from datetime import UTC, datetime
 from typing import Any, TextIO, cast
 
 import structlog
-from structlog.typing import Processor
+from structlog.typing import EventDict
 
-_PROCESSORS: list[Processor] = [
-    structlog.contextvars.merge_contextvars,
-    structlog.processors.add_log_level,
-    structlog.processors.TimeStamper(fmt="iso", key="time"),
-    # A plain traceback: local variables would hold tokens and keys.
-    structlog.processors.format_exc_info,
-]
+current_request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
+
+_encode = json.JSONEncoder(default=repr).encode
+
+
+def _render(logger: object, level: str, event: EventDict) -> str:
+    """One step in place of five of structlog's, since each request has a line."""
+    if request_id := current_request_id.get():
+        event["request_id"] = request_id
+    event["level"] = "error" if level == "exception" else level
+    event["time"] = datetime.now(UTC).isoformat().replace("+00:00", "Z")
+    if "exc_info" in event:  # A plain traceback: local variables would hold tokens and keys.
+        event = structlog.processors.format_exc_info(logger, level, event)
+    return _encode(event)
 
 
 class _Lossy:
@@ -24,9 +33,11 @@ class _Lossy:
         self._stream = stream
 
     def write(self, text: str) -> None:
-        with suppress(OSError):
+        try:
             self._stream.write(text)
             self._stream.flush()
+        except OSError:
+            pass
 
     def flush(self) -> None:
         """`write` has."""
@@ -40,15 +51,15 @@ def _has_traceback(record: logging.LogRecord) -> bool:
 def configure_logs(level: int) -> dict[str, Any]:
     """Set structlog up, and return the matching configuration for the standard library."""
     structlog.configure(
-        processors=[*_PROCESSORS, structlog.processors.JSONRenderer()],
+        processors=[_render],
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=structlog.WriteLoggerFactory(cast("TextIO", _Lossy(sys.stderr))),
         cache_logger_on_first_use=True,
     )
     formatter = {
         "()": structlog.stdlib.ProcessorFormatter,
-        "processor": structlog.processors.JSONRenderer(),
-        "foreign_pre_chain": [structlog.stdlib.add_logger_name, *_PROCESSORS],
+        "processor": _render,
+        "foreign_pre_chain": [structlog.stdlib.add_logger_name],
     }
     return {
         "version": 1,

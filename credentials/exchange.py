@@ -1,11 +1,10 @@
 """The main job: a workload's OIDC token in, an organisation signature out."""
 
 import hashlib
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from django.db import transaction
 from django.http import HttpRequest
-from django.utils import timezone
 
 from authority.api.origin import authorization
 from authority.oidc import ExpiredToken, InvalidToken, VerifiedClaims, verify_token
@@ -22,7 +21,7 @@ from orgs.possession import TOKEN_SCHEMES, check_possession, unbound_token
 
 
 def exchange(request: HttpRequest, spec: LiveSpec) -> SignedBundle:
-    now = timezone.now()
+    now = datetime.now(UTC)
     # On a shared issuer anyone can get a token for our audience: the claims are the only lock.
     claims = verify_token(_token(request), spec.policy.token, services().tenant_key_sets, now=now)
     require_binding(spec, claims)
@@ -68,7 +67,7 @@ def _bundle_end(spec: LiveSpec, claims: VerifiedClaims, now: datetime) -> dateti
 
 
 def _sign(issuer: Issuer, spec: LiveSpec, claims: VerifiedClaims) -> SignedBundle:
-    now = timezone.now()  # Fetching keys or the chain may have taken seconds.
+    now = datetime.now(UTC)  # Fetching keys or the chain may have taken seconds.
     expires_at = _bundle_end(spec, claims, now)
     if expires_at <= now:
         raise ExpiredToken("The token's `exp` claim has passed. Get a new token.")

@@ -4,13 +4,12 @@ import getpass
 import json
 import uuid
 from collections.abc import Mapping
-from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import chain
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.http import HttpRequest
-from django.utils import timezone
 
 from authority.api.origin import client_address, request_id
 from authority.database import new_id, run_hot_statement
@@ -25,8 +24,7 @@ _INSERT = """
 _VALUES = "(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, 1, %s)"
 
 
-@dataclass(frozen=True)
-class Actor:
+class Actor(NamedTuple):
     """Who acts, through which credential or channel, and from where."""
 
     name: str
@@ -67,7 +65,7 @@ def record(
     signature_sha256: str | None = None,
 ) -> uuid.UUID:
     """Add an entry about the thing at the path `target`, and return its id."""
-    now = timezone.now()
+    now = datetime.now(UTC)
     event_id = new_id(now)
     connection = connections[DEFAULT_DB_ALIAS]
     values = (

@@ -2,12 +2,11 @@
 
 import threading
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import cached_property, lru_cache
 from uuid import UUID
 
 from cachetools import LRUCache
-from django.utils import timezone
 
 from authority.api.problems import Problem
 from authority.dnssec import Chain
@@ -88,14 +87,14 @@ def ready_issuer(org_id: UUID, revision: int, service_oid: str, *, until: dateti
         issuer = _issuers.get(org_id)
     if issuer is None or issuer.org.revision != revision:
         issuer = _load(org_id)
-    now = timezone.now()
+    now = datetime.now(UTC)
     refusal = issuer.refusal(service_oid, now)
     is_renewal_due = certificates.is_due(issuer.certificate, now)
     if is_renewal_due or issuer.needs_dns_check(refusal is None, now, until):
         is_certified = not is_renewal_due or issuer.certificate.not_after > until
         can_serve = refusal is None and is_certified
         issuer = _refreshed(issuer, service_oid, until, can_serve)
-        refusal = issuer.refusal(service_oid, timezone.now())
+        refusal = issuer.refusal(service_oid, datetime.now(UTC))
     if refusal:
         raise refusal
     return issuer
@@ -104,7 +103,7 @@ def ready_issuer(org_id: UUID, revision: int, service_oid: str, *, until: dateti
 def _refreshed(stale: Issuer, service_oid: str, until: datetime, can_serve: bool) -> Issuer:
     def refresh() -> Issuer:
         # Another thread or process may have done the work since the caller read the revision.
-        issuer, now = _load(stale.org.id), timezone.now()
+        issuer, now = _load(stale.org.id), datetime.now(UTC)
         certificates.renew_if_due(issuer.org, now)
         if issuer.needs_dns_check(issuer.refusal(service_oid, now) is None, now, until):
             dns.check_dns(issuer.org)
@@ -127,7 +126,7 @@ def _load(org_id: UUID) -> Issuer:
     org = key.org
     org.active_key = key
     check: DnsCheck | None = getattr(org, "dns_check", None)
-    chain = dns.stored_chain(check, timezone.now()) if check else None
+    chain = dns.stored_chain(check, datetime.now(UTC)) if check else None
     issuer = Issuer(org, key.open(), Certificate.from_der(bytes(key.certificate_der)), check, chain)
     with _lock:
         _issuers[org_id] = issuer

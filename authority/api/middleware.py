@@ -5,15 +5,17 @@ import time
 from collections.abc import Callable
 
 import structlog
+from django.conf import settings
 from django.http import HttpRequest, HttpResponseBase
 from django.template.response import SimpleTemplateResponse
-from django.urls import Resolver404, get_resolver
+from django.urls import Resolver404, ResolverMatch, get_resolver
 
 from authority.api.errors import ProblemResponse, as_problem
 from authority.api.origin import client_address, request_id
 from authority.api.problems import Problem, ProblemType
 from authority.config import current_config
 from authority.database import drop_dead_connection
+from authority.logs import current_request_id
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
@@ -29,14 +31,14 @@ def identify_request(get_response: Handler) -> Handler:
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
         started = time.perf_counter()
-        structlog.contextvars.bind_contextvars(request_id=request_id(request))
+        current_request_id.set(own_id := request_id(request))
         try:
             drop_dead_connection()
             response = get_response(request)
-            response[current_config().request_id_header] = request_id(request)
+            response[current_config().request_id_header] = own_id
             _log_answer(request, response, time.perf_counter() - started)
         finally:
-            structlog.contextvars.clear_contextvars()
+            current_request_id.set(None)
         return response
 
     return middleware
@@ -83,12 +85,19 @@ def answer_programs(get_response: Handler) -> Handler:
 
 def _call_view(request: HttpRequest) -> HttpResponseBase:
     try:
-        match = request.resolver_match = get_resolver().resolve(request.path_info)
+        match = request.resolver_match = _resolve(request.path_info)
     except Resolver404:
         detail = "No route has this path. Paths have no final slash, and /docs lists them all."
         raise Problem(ProblemType.NOT_FOUND, detail) from None
     response: HttpResponseBase = match.func(request, **match.kwargs)
     return response.render() if isinstance(response, SimpleTemplateResponse) else response
+
+
+def _resolve(path: str) -> ResolverMatch:
+    """The first route is the exchange. Asking it alone costs a third of asking the resolver."""
+    resolver = get_resolver(settings.ROOT_URLCONF)
+    match = resolver.url_patterns[0].resolve(path[1:]) if path.startswith("/") else None
+    return match or resolver.resolve(path)
 
 
 def require_method(request: HttpRequest, *methods: str) -> None:

@@ -2,8 +2,8 @@
 
 import functools
 import ipaddress
+import random
 import re
-import secrets
 from collections.abc import Sequence
 
 from django.http import HttpRequest
@@ -18,20 +18,22 @@ Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
 def request_id(request: HttpRequest) -> str:
     """The id that the caller or proxy gave the request if it is harmless, else a new one."""
-    if "authority.request_id" not in request.META:
+    known: str | None = request.META.get("authority.request_id")
+    if known is None:
         header = "HTTP_" + current_config().request_id_header.upper().replace("-", "_")
-        given = request.META.get(header, "")
-        is_harmless = _REQUEST_ID.fullmatch(given)
-        request.META["authority.request_id"] = given if is_harmless else secrets.token_hex(16)
-    return str(request.META["authority.request_id"])
+        given = request.META.get(header)
+        # It is no secret, so it needs no system call.
+        known = given if given and _REQUEST_ID.fullmatch(given) else random.randbytes(16).hex()  # noqa: S311
+        request.META["authority.request_id"] = known
+    return known
 
 
 def client_address(request: HttpRequest) -> str:
     """The nearest hop that is not one of our own proxies. Anything beyond it can be forged."""
-    address = str(request.META.get("REMOTE_ADDR", ""))
-    proxies = current_config().trusted_proxies
-    if not proxies or "HTTP_X_FORWARDED_FOR" not in request.META:
+    address: str = request.META.get("REMOTE_ADDR", "")
+    if "HTTP_X_FORWARDED_FOR" not in request.META:
         return address
+    proxies = current_config().trusted_proxies
     for hop in reversed(request.META["HTTP_X_FORWARDED_FOR"].split(",")):
         if not is_within(address, proxies):
             break

@@ -64,8 +64,12 @@ class Config:
         return self.explicit_public_url or f"http://{self.bound_address}"
 
 
+# Where Django keeps the settings that it has read, until they change. Its own way there is slow.
+_read_settings = vars(settings)
+
+
 def current_config() -> Config:
-    config: Config = settings.AUTHORITY
+    config: Config = _read_settings.get("AUTHORITY") or settings.AUTHORITY
     return config
 
 
