@@ -15,6 +15,7 @@ from authority.console.http.connection import Connection
 from authority.console.http.environ import connection_environ, request_environ
 
 PEER, SERVER = ("192.0.2.1", 1), ("127.0.0.1", 2)
+CLOSE_THEN_KEEP = b"GET / HTTP/1.1\r\nconnection: Close\r\nConnection: keep-alive\r\n\r\n"
 GET = b"GET / HTTP/1.1\r\n\r\n"
 LENGTH = [("content-length", "2")]
 
@@ -28,7 +29,7 @@ def environ_of(request):
 
 @settings(derandomize=True, max_examples=200, deadline=None, database=None)
 @given(
-    st.sampled_from([b"/", b"//", b"http://a:1/"]),
+    st.sampled_from([b"/", b"//", b"http://a:1/", b"h2c://u:p@a/"]),
     st.lists(st.sampled_from(b"a / ? # % %2F %e9 %0a %2 + ; : @ & =".split()), max_size=6),
     st.lists(
         st.tuples(
@@ -99,6 +100,7 @@ def answer_to(request, status, headers, is_stopping=False):
         (b"HEAD / HTTP/1.1\r\n\r\n", "200 OK", LENGTH, b"", True),
         (b"HEAD / HTTP/1.1\r\n\r\n", "200 OK", [], b"", True),
         (b"GET / HTTP/1.1\r\nConnection: TE, Close\r\n\r\n", "200 OK", LENGTH, b"ab", False),
+        (CLOSE_THEN_KEEP, "200 OK", LENGTH, b"ab", False),
         (b"GET / HTTP/1.0\r\n\r\n", "200 OK", LENGTH, b"ab", False),
         (b"GET / HTTP/1.0\r\nConnection: Keep-Alive\r\n\r\n", "200 OK", LENGTH, b"ab", True),
         (b"GET / HTTP/1.0\r\nConnection: Keep-Alive\r\n\r\n", "200 OK", [], b"ab", False),
@@ -109,6 +111,24 @@ def test_the_client_can_tell_where_an_answer_ends(request_bytes, status, headers
 
     assert outcome == [body, is_kept]
     assert (b"Transfer-Encoding: chunked" in head) == body.startswith(b"1\r\n")
+
+
+@pytest.mark.parametrize(
+    ("start", "rest", "cause"),
+    [
+        (b"CONNECT user:secret@a:1", b"\r\n", b"its target is not a path"),
+        (b"GET user:secret@a/b://c", b"\r\n", b"its target is not a path"),
+        (b"GET /\xc3\xa9", b"\r\n", b"percent-encoded"),
+        (b"GET /?a=\xe9", b"\r\n", b"percent-encoded"),
+        (b"POST /", b"Content-Length: a\r\n\r\n", b"The request is malformed"),
+        (b"POST /", b"Transfer-Encoding: chunked\r\n\r\nsecret\r\n", b"its chunks are malformed"),
+    ],
+)
+def test_a_refusal_says_which_part_is_wrong_without_quoting_it(start, rest, cause):
+    head, body, is_kept = answer_to(b"%s HTTP/1.1\r\n%s" % (start, rest), "200 OK", LENGTH)
+
+    assert head.startswith(b"HTTP/1.1 400 ")
+    assert (cause in body, b"secret" in body, is_kept) == (True, False, False)
 
 
 def test_a_server_that_is_stopping_says_that_it_will_hang_up():

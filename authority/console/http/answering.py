@@ -12,14 +12,17 @@ from authority.console.http.connection import ClientGone, Connection
 from authority.console.http.environ import request_environ
 from authority.console.http.reply import Reply
 
+_BAD_HEAD = "The request is malformed or its headers are too large ({})."
+_BAD_BODY = "The body is cut short or its chunks are malformed ({}). Send it again."
+
 log = structlog.get_logger()
 
 
 def answer(connection: Connection, application: Any, is_stopping: Callable[[], bool]) -> None:
     if fault := connection.arrival.fault:
         log.info("malformed request", cause=fault)
-        detail = f"The request is malformed or its headers are too large ({fault})."
-        _refuse(connection, Problem(ProblemType.INVALID_REQUEST, detail))
+        detail = _BAD_BODY if connection.arrival.has_head else _BAD_HEAD
+        _refuse(connection, Problem(ProblemType.INVALID_REQUEST, detail.format(fault)))
     else:
         _call(connection, application, is_stopping)
     connection.end_request()

@@ -17,6 +17,8 @@ _MAX_LINE_BYTES = 4094
 _MAX_FIELD_BYTES = 64 * 1024
 
 _NOT_HTTP = re.compile(rb"[^A-Za-z\r\n]")
+# RFC 9112, section 3.2, but for the bare host of a CONNECT, which is only sent to proxies.
+_TARGET = re.compile(rb"(?:/|[A-Za-z][A-Za-z0-9+.-]*://)[!-~]*|\*")
 
 
 class Arrival:
@@ -24,6 +26,7 @@ class Arrival:
         self.size = 0
         self.body = bytearray()
         self.fault = ""  # Safe to show and to log, unlike the parser's message, which may quote.
+        self.has_head = False  # A whole and sound one.
         self.is_over = False  # Waiting is pointless: it is whole, too large or malformed.
         self.parser = H1CProtocol(
             on_body=self.body.extend,
@@ -41,12 +44,21 @@ class Arrival:
             self.parser.feed(data)
         except ValueError as error:  # The exported `ParseError` is not the one that this raises.
             self.fail(type(error).__name__)
+        if not self.has_head and self.parser.method:
+            self._check_head()
+        if self.fault:
             return
         # Given the start of a body that is too large, the application refuses it in its own words.
         if self.parser.is_complete or len(self.body) > MAX_BODY_BYTES:
             self.is_over = True
-        elif self.size > (MAX_REQUEST_BYTES if self.parser.method else MAX_HEAD_BYTES):
+        elif self.size > (MAX_REQUEST_BYTES if self.has_head else MAX_HEAD_BYTES):
             self.fail("it is too long")
+
+    def _check_head(self) -> None:
+        if _TARGET.fullmatch(self.parser.path):
+            self.has_head = True
+        else:
+            self.fail("its target is not a path or a URL, in percent-encoded ASCII")
 
     def fail(self, fault: str) -> None:
         self.fault, self.is_over = fault, True
@@ -59,4 +71,10 @@ class Arrival:
     @property
     def may_be_followed(self) -> bool:
         """Whether the client may send another request, and it is known where that would start."""
-        return bool(self.parser.is_complete and self.parser.should_keep_alive)
+        if not (self.parser.is_complete and self.parser.should_keep_alive):
+            return False
+        # The parser heeds only the last of these lines.
+        return not any(
+            name.lower() == b"connection" and b"close" in value.lower()
+            for name, value in self.parser.headers
+        )

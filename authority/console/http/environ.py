@@ -13,7 +13,7 @@ from authority.console.http.arrival import Arrival
 Environ = dict[str, Any]
 
 # A target may start with a scheme and a host (RFC 9112, section 3.2.2).
-_TARGET = re.compile(r"(?:[A-Za-z]+://[^/?#]*)?([^?#]*)\??([^#]*)")
+_TARGET = re.compile(r"(?:[^/]+://[^/?#]*)?([^?#]*)\??([^#]*)")
 _UNPREFIXED = ("CONTENT_TYPE", "CONTENT_LENGTH")
 
 
