@@ -14,6 +14,7 @@ from typing import TypeVar
 
 from authority.keystores.errors import KeyStoreError
 from authority.keystores.process import PerProcess
+from authority.keystores.threads import LastingThreads
 
 T = TypeVar("T")
 
@@ -24,6 +25,7 @@ _DISCARD_PAUSES_SECONDS = (0, 0.25, 0.5, 1, 2, 4, 8, 16, 32)
 _DISCARD_WAIT_SECONDS = 1.0
 
 logger = logging.getLogger(__name__)
+_threads = PerProcess(LastingThreads)
 
 
 class Watchdog:
@@ -73,8 +75,7 @@ class Watchdog:
             raise KeyStoreError(f"{self._store_name} has too many calls unanswered")
         outcome: Future[T] = Future()
         outcome.add_done_callback(lambda _: slots.release())
-        # A daemon, unlike an executor's thread, does not keep the process from exiting.
-        threading.Thread(target=self._settle, args=(outcome, call), daemon=True).start()
+        _threads.get().start(lambda: self._settle(outcome, call))
         return outcome
 
     def _settle(self, outcome: Future[T], call: Callable[[], T]) -> None:

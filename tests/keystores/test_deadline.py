@@ -22,6 +22,14 @@ def test_a_hung_store_holds_a_bounded_number_of_threads(monkeypatch):
     assert watchdog.run(lambda: "answer") == "answer"
 
 
+def test_calls_reuse_threads_that_never_end():
+    """One that ended as the process forked would leave OpenSSL locked in the child."""
+    threads = [deadline.Watchdog("The store").run(threading.current_thread) for _ in range(500)]
+
+    assert all(thread.is_alive() for thread in threads)
+    assert len(set(threads)) < 100
+
+
 def test_the_text_of_an_unknown_error_is_withheld():
     with pytest.raises(KeyStoreError, match=r"^The store failed: ValueError$") as caught:
         deadline.Watchdog("The store").run(mock.Mock(side_effect=ValueError("secret")))
