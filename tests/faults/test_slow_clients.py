@@ -1,4 +1,4 @@
-"""Clients that stall, against `serve` alone and behind the manual's proxy."""
+"""Clients that stall, against two replicas directly and one behind the manual's proxy."""
 
 import contextlib
 import http.client
@@ -14,9 +14,7 @@ import pytest
 from authority.console.http.connection import TRANSFER_SECONDS
 from authority.console.http.worker import MAX_CONNECTIONS
 from authority.console.server import THREADS
-from authority.sandbox.dns import DnsRoot
 from tests.support.http import HttpServer
-from tests.support.installation import Installation
 from tests.support.load import Target
 from tests.support.programs import (
     ROOT,
@@ -26,6 +24,7 @@ from tests.support.programs import (
     running,
     wait_until,
 )
+from tests.support.replicas import Pair
 
 LARGE_FILE = "/static/drf_spectacular_sidecar/swagger-ui-dist/swagger-ui-bundle.js"
 POST = b"POST /token HTTP/1.1\r\nHost: a\r\nContent-Type: application/json\r\n"
@@ -43,15 +42,16 @@ STALLS = {
 
 
 @pytest.fixture(scope="module")
-def replica(tmp_path_factory, provider):
-    with (
-        DnsRoot() as dns,
-        Installation(tmp_path_factory.mktemp("slow"), dns, provider) as installed,
-    ):
-        replica = installed.serve("--no-worker", AUTHORITY_TRUSTED_PROXIES="127.0.0.1")
-        replica.spec = replica.onboard()
-        yield replica
-        assert "Traceback" not in installed.log
+def pair(tmp_path_factory, postgres, provider):
+    folder = tmp_path_factory.mktemp("pair")
+    with Pair(folder, postgres, provider, AUTHORITY_TRUSTED_PROXIES="127.0.0.1") as started:
+        yield started
+        assert "Traceback" not in started.installation.log
+
+
+@pytest.fixture
+def replica(pair):
+    return pair.replicas[0]
 
 
 @pytest.fixture
@@ -91,16 +91,20 @@ def is_open(client):
 
 
 @pytest.mark.parametrize("stall", STALLS)
-def test_others_are_served_while_clients_stall(replica, connect, stall):
-    witness = connect(replica.port, STALLS["in the head"])
-    for _ in range(2 * THREADS):
-        connect(replica.port, STALLS[stall])
+def test_others_are_served_while_clients_stall(pair, connect, stall):
+    ports = [replica.port for replica in pair.replicas]
+    with pair.under_load() as load:
+        witnesses = [connect(port, STALLS["in the head"]) for port in ports]
+        for port in ports * 2 * THREADS:
+            connect(port, STALLS[stall])
 
-    assert [Target.exchange(replica, replica.spec).ask().status for _ in range(3)] == [200] * 3
+        assert [target.ask().status for target in pair.targets()] == [200, 200]
+        pair.wait_for_both(load)
 
-    # It came before them all and has not timed out, so neither did they.
-    witness.sendall(b"done\r\n\r\n")
-    assert read_answer(witness)[0] == 200
+        # They came before the rest and have not timed out, so neither did the rest.
+        for witness in witnesses:
+            witness.sendall(b"done\r\n\r\n")
+            assert read_answer(witness)[0] == 200
 
 
 def test_a_client_that_drips_is_cut_off_but_an_idle_one_is_kept(replica, connect):
@@ -116,10 +120,10 @@ def test_a_client_that_drips_is_cut_off_but_an_idle_one_is_kept(replica, connect
     assert read_answer(idle)[0] == 200
 
 
-def test_at_the_limit_the_longest_waiting_connection_makes_room(replica, connect):
+def test_at_the_limit_the_longest_waiting_connection_makes_room(pair, replica, connect):
     first, *_, last = [connect(replica.port) for _ in range(MAX_CONNECTIONS)]
 
-    assert Target.exchange(replica, replica.spec).ask().status == 200
+    assert Target.exchange(replica, pair.spec).ask().status == 200
     assert (is_open(first), is_open(last)) == (False, True)
 
 
@@ -214,14 +218,14 @@ def proxy(replica, tmp_path):
             yield port, ssl.create_default_context(cafile=certified.ca_bundle)
 
 
-def test_the_manuals_proxy_serves_others_while_clients_stall(replica, proxy, connect):
+def test_the_manuals_proxy_serves_others_while_clients_stall(pair, replica, proxy, connect):
     port, tls = proxy
     witness = connect(port, STALLS["in the head"], tls)
     for stall in STALLS.keys() - {"not reading"}:
         for _ in range(THREADS + 1):
             connect(port, STALLS[stall], tls)
-    token = replica.token(replica.spec, padding="x" * 11_000)  # Near the limit of 16 KiB.
-    target = Target.exchange(replica, replica.spec, token)
+    token = replica.token(pair.spec, padding="x" * 11_000)  # Near the limit of 16 KiB.
+    target = Target.exchange(replica, pair.spec, token)
     target.headers["X-Forwarded-For"] = "203.0.113.7"
 
     with contextlib.closing(http.client.HTTPSConnection("127.0.0.1", port, context=tls)) as client:
