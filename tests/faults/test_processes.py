@@ -12,7 +12,7 @@ import pytest
 from authority.console.server import THREADS
 from tests.support.load import Load, Target
 from tests.support.programs import is_listening, wait_until
-from tests.support.replicas import Pair, connections_by_process
+from tests.support.replicas import Pair, connections_by_process, holds_closed_connections
 
 BLOCKED = "SELECT 1 FROM pg_locks WHERE NOT granted AND relation = 'orgs_member'::regclass"
 
@@ -52,6 +52,7 @@ def test_replicas_that_start_together_migrate_once_and_make_one_bridge_key(pair)
 def test_kept_alive_connections_spread_evenly_over_the_processes(pair):
     # A process that a busy machine has not run for half a second is passed over, by design.
     def is_even():
+        wait_until(lambda: not holds_closed_connections(pair.replicas[0]), "the last round to end")
         counts = spread(pair.replicas[0], 32).values()
         return len(counts) == 2 and max(counts) - min(counts) <= 4
 

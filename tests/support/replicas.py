@@ -16,6 +16,7 @@ from tests.support.installation import Installation, postgres_environment
 from tests.support.load import Load, Target
 
 _VERIFIED_SAMPLE = 25
+_ESTABLISHED, _CLOSE_WAIT = "01", "08"  # As /proc/net/tcp writes them.
 
 
 class HangingDns(DnsRoot):
@@ -119,14 +120,20 @@ def children(pid):
     return sorted(child for child, parent in parents.items() if parent == pid)
 
 
+def _sockets(replica, state):
+    rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
+    port = f":{replica.port:04X}"
+    return {f"socket:[{row[9]}]" for row in rows if row[1].endswith(port) and row[3] == state}
+
+
+def holds_closed_connections(replica):
+    """Whether a client has hung up that the replica has yet to notice."""
+    return bool(_sockets(replica, _CLOSE_WAIT))
+
+
 def connections_by_process(replica):
     """How many of the replica's established connections each of its children holds."""
-    rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
-    established = {
-        f"socket:[{row[9]}]"
-        for row in rows
-        if row[1].endswith(f":{replica.port:04X}") and row[3] == "01"
-    }
+    established = _sockets(replica, _ESTABLISHED)
     counts = dict.fromkeys(children(replica.process.pid), 0)
     for pid in counts:
         for descriptor in Path(f"/proc/{pid}/fd").glob("*"):
