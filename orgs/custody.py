@@ -1,7 +1,7 @@
 """Private keys in their stores: none is left behind."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
@@ -11,28 +11,41 @@ from django.utils import timezone
 
 from authority.config import current_config
 from authority.jobs import queue
-from authority.keystores import KeyStoreError, Padding
+from authority.keystores import CreationTurns, KeyStoreError, Padding
 from authority.services import services
 from orgs.models.orgs import KeyInStore
 
 DESTROY_KEY_JOB = "destroy-key"
 SOFTWARE = "SOFTWARE"
 
+_turns = CreationTurns()
 log = structlog.get_logger()
 
 
 @contextmanager
-def creating_key(key: KeyInStore, key_size: int, padding: Padding) -> Iterator[None]:
-    """Make a private key for the row, and destroy it again unless the block saves the row."""
+def creating_key(
+    key: KeyInStore,
+    key_size: int,
+    padding: Padding,
+    precondition: Callable[[], None] = lambda: None,
+) -> Iterator[None]:
+    """Make a private key for the row, and destroy it again unless the block saves the row.
+
+    `precondition` raises if the key is not wanted, which may have changed by the time its turn
+    comes. Enter outside any transaction, since whoever has the turn needs the database.
+    """
+    precondition()
     key.store = current_config().key_store_alias
     store = services().key_store(key.store)
-    key.reference = store.create(key_size, padding)
-    try:
-        key.public_key_der = store.public_key_der(key.reference)
-        yield
-    except Exception:
-        _discard(key)
-        raise
+    with _turns.take():
+        precondition()
+        key.reference = store.create(key_size, padding)
+        try:
+            key.public_key_der = store.public_key_der(key.reference)
+            yield
+        except Exception:
+            _discard(key)
+            raise
 
 
 def _discard(key: KeyInStore) -> None:

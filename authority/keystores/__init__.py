@@ -6,9 +6,11 @@ from authority.keystores.interface import KeyStore, Padding
 from authority.keystores.registry import ALIASES, open_store
 from authority.keystores.software import SoftwareKeyStore
 from authority.keystores.stored_key import StoredKey
+from authority.keystores.turns import CreationTurns
 
 __all__ = [
     "ALIASES",
+    "CreationTurns",
     "KeyStore",
     "KeyStoreConfig",
     "KeyStoreError",

@@ -38,10 +38,8 @@ def create_org(
         org = Org(name=normalize_org_name(name))
     _apply(org, settings)
     key_size = check_key_size(DEFAULT_KEY_SIZE if key_size is None else key_size)
-    if Org.objects.filter(name=org.name).exists():
-        raise _existing(org)
     key = SigningKey(org=org, state=KeyState.ACTIVE)
-    with custody.creating_key(key, key_size, Padding.PSS):
+    with custody.creating_key(key, key_size, Padding.PSS, lambda: _require_new_name(org)):
         certificate = certificates.self_issue(key)
         with transaction.atomic():
             _insert(org)
@@ -106,6 +104,11 @@ def _check_ttl_override(seconds: int | None) -> int:
         message = f"Choose 1 to {MAX_TTL_OVERRIDE_SECONDS} seconds (90 days)."
         raise field_problem("ttlOverrideSeconds", message)
     return seconds
+
+
+def _require_new_name(org: Org) -> None:
+    if Org.objects.filter(name=org.name).exists():
+        raise _existing(org)
 
 
 def _insert(org: Org) -> None:

@@ -27,9 +27,11 @@ def signing_key_not_found() -> Problem:
 def create_signing_key(actor: audit.Actor, org: Org, key_size: int | None = None) -> SigningKey:
     """Make a pending key in the configured store, by default of the active key's size."""
     key_size = check_key_size(_size_of(org.active_key) if key_size is None else key_size)
-    _require_room(org)
     key = SigningKey(org=org)
-    with custody.creating_key(key, key_size, Padding.PSS), locked_org(org.id):
+    with (
+        custody.creating_key(key, key_size, Padding.PSS, lambda: _require_room(org)),
+        locked_org(org.id),
+    ):
         _require_room(org)
         key.save(force_insert=True)
         details = {"keySize": key_size, "keyStore": key.store}

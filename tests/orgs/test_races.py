@@ -56,6 +56,12 @@ def test_one_org_wins_and_no_key_is_orphaned(replica, token):
     wait_until(lambda: objects() == before + per_key, "the deleted org's key to be destroyed")
 
 
+def test_different_orgs_all_win(replica):
+    statuses = at_once(lambda n: replica.root.post("/orgs", {"name": f"org-{n}.example"}))
+
+    assert statuses == {200: 20}
+
+
 @pytest.mark.parametrize("field", ["name", "email"])
 def test_one_member_wins(replica, field):
     members = replica.add_org(f"{field}.example")["members"]
