@@ -18,16 +18,25 @@ from authority.keystores import (
     StoredKey,
     open_store,
 )
+from tests.support.kms_server import KmsStandIn
 
 BACKENDS = {"PKCS11": "token", "AWS": "aws_server", "GCP": "gcp_server"}
 
 
 @pytest.fixture(scope="module", params=ALIASES)
-def reopen(request):
-    config = KeyStoreConfig(master_keys=("m" * 32,))
-    if request.param in BACKENDS:
-        config = request.getfixturevalue(BACKENDS[request.param]).config
-    return lambda: open_store(request.param, config)
+def alias(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def backend(request, alias):
+    return request.getfixturevalue(BACKENDS[alias]) if alias in BACKENDS else None
+
+
+@pytest.fixture(scope="module")
+def reopen(alias, backend):
+    config = backend.config if backend else KeyStoreConfig(master_keys=("m" * 32,))
+    return lambda: open_store(alias, config)
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +66,10 @@ def test_check_passes(store):
 @pytest.mark.parametrize(
     ("key_size", "padding"), [(2048, Padding.PKCS1), (3072, Padding.PSS), (4096, Padding.PSS)]
 )
-def test_a_new_key_signs_at_once(store, key_size, padding):
+def test_a_new_key_signs_at_once(backend, store, key_size, padding):
+    if isinstance(backend, KmsStandIn):
+        backend.make_key_ahead(key_size)
+
     key = make_key(store, key_size, padding)
 
     assert load_der_public_key(key.public_key_der).key_size == key_size

@@ -54,7 +54,10 @@ class AwsKms(KmsStandIn):
 
     @contextlib.contextmanager
     def serving(self):
-        with mock.patch.object(RSAPrivateKey, "sign", _sign), super().serving():
+        def generate(key, key_size):
+            key.key_size, key.private_key = key_size, self.new_key(key_size)
+
+        with mock.patch.multiple(RSAPrivateKey, __init__=generate, sign=_sign), super().serving():
             yield self
 
     def _intercept(self):

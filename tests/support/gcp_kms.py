@@ -73,7 +73,7 @@ class GcpKms(KmsStandIn):
         _require(key.purpose.name == "ASYMMETRIC_SIGN", 400, "Wrong purpose.")
         _, _, scheme, bits, _ = key.version_template.algorithm.name.split("_")
         self.versions[f"{name}/cryptoKeys/{key_id}/cryptoKeyVersions/1"] = Version(
-            rsa.generate_private_key(65537, int(bits)),
+            self.new_key(int(bits)),
             scheme,
             key.version_template.protection_level.name,
         )

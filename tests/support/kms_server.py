@@ -4,6 +4,7 @@ import contextlib
 import threading
 from collections import defaultdict
 
+from cryptography.hazmat.primitives.asymmetric import rsa
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 
@@ -14,11 +15,19 @@ class KmsStandIn:
         self.calls = []
         self.faults = defaultdict(list)
         self._resumed = threading.Event()
+        self._made_ahead = {}
 
     def reset(self):
         self.resume()
         self.calls.clear()
         self.faults.clear()
+
+    def make_key_ahead(self, key_size):
+        """A large key takes a long and random time, which must not count against a deadline."""
+        self._made_ahead[key_size] = self.new_key(key_size)
+
+    def new_key(self, key_size):
+        return self._made_ahead.pop(key_size, None) or rsa.generate_private_key(65537, key_size)
 
     def fail(self, operation, fault, times=1):
         """Give the operation's next calls a fault: "hang", or one that the stand-in knows."""
