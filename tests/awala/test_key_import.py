@@ -1,10 +1,8 @@
 import uuid
-from concurrent.futures import ThreadPoolExecutor
-from threading import Barrier
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric import rsa
-from django.db import OperationalError, connection
+from django.db import OperationalError
 from django.utils import timezone
 
 from authority.jobs.models import Job
@@ -16,6 +14,7 @@ from orgs.models import Event, ImportToken, MemberKey
 from tests.support.api import refusal
 from tests.support.awala import KEY_IMPORT, Sender, encode
 from tests.support.cast import private_key, public_key_der
+from tests.support.threads import together
 
 TOKEN_INVALID = (400, "import-token-invalid")
 
@@ -89,17 +88,7 @@ def test_a_repeat_has_no_second_effect_and_another_key_is_refused(cast, alice, t
 
 
 def send_together(sender, messages):
-    barrier = Barrier(len(messages))
-
-    def send(message):
-        barrier.wait()
-        try:
-            return sender.send(KEY_IMPORT, message).status_code
-        finally:
-            connection.close()
-
-    with ThreadPoolExecutor(len(messages)) as pool:
-        return list(pool.map(send, messages))
+    return together(lambda message: sender.send(KEY_IMPORT, message).status_code, messages)
 
 
 def test_of_twenty_imports_with_one_token_exactly_one_wins(transactional_db, alice, token):

@@ -1,12 +1,9 @@
 """What a burst of new keys asks of the key store."""
 
-import threading
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import pytest
-from django.db import connections
 
 from authority.api.problems import Problem
 from authority.keystores import SoftwareKeyStore
@@ -14,6 +11,7 @@ from orgs.audit import SYSTEM
 from orgs.models import Org, SigningKey
 from orgs.operations import signing_keys
 from orgs.operations.orgs import create_org
+from tests.support.threads import together
 
 BURST = 6
 
@@ -33,20 +31,14 @@ def calls(transactional_db, configure, monkeypatch):
 
 
 def at_once(operation):
-    together = threading.Barrier(BURST)
-
-    def run(number):
-        together.wait()
+    def outcome(number):
         try:
             operation(number)
         except Problem as problem:
             return problem.type.name
-        finally:
-            connections.close_all()
         return "made"
 
-    with ThreadPoolExecutor(BURST) as pool:
-        return Counter(pool.map(run, range(BURST)))
+    return Counter(together(outcome, range(BURST)))
 
 
 def test_no_call_for_one_new_key_waits_behind_the_generation_of_another(calls):

@@ -1,9 +1,7 @@
 """Twenty requests at once, across two processes whose keys are in a real HSM."""
 
 import os
-import threading
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -11,6 +9,7 @@ from authority.sandbox.dns import DnsRoot
 from tests.support.installation import Installation
 from tests.support.programs import wait_until
 from tests.support.softhsm import make_token
+from tests.support.threads import together
 
 
 @pytest.fixture(scope="module")
@@ -27,14 +26,7 @@ def replica(tmp_path_factory, provider, token, database_environment):
 
 
 def at_once(request, count=20):
-    together = threading.Barrier(count)
-
-    def run(number):
-        together.wait()
-        return request(number).status_code
-
-    with ThreadPoolExecutor(count) as pool:
-        return Counter(pool.map(run, range(count)))
+    return Counter(answer.status_code for answer in together(request, range(count)))
 
 
 def test_one_org_wins_and_no_key_is_orphaned(replica, token):

@@ -9,12 +9,12 @@ import http.client
 import itertools
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 
 from tests.support.api import bearer, exchange_path
 from tests.support.programs import wait_until
+from tests.support.threads import together
 
 _TIMEOUT_SECONDS = 60
 _PAUSE_AFTER_FAILURE_SECONDS = 0.05
@@ -65,14 +65,7 @@ class Answer:
 
 def burst(targets):
     """Ask for all at once, each on a connection of its own."""
-    together = threading.Barrier(len(targets))
-
-    def ask(target):
-        together.wait()
-        return target.ask()
-
-    with ThreadPoolExecutor(len(targets)) as pool:
-        return list(pool.map(ask, targets))
+    return together(lambda target: target.ask(), targets)
 
 
 class Load:
