@@ -1,0 +1,123 @@
+"""SD-JWT VCs: issues them, and takes other people's apart."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from authority.sdjwt.disclosures import (
+    NEVER_HIDDEN,
+    SYNTAX_NAMES,
+    Disclosed,
+    apply_disclosures,
+    digest,
+    make_disclosure,
+)
+from authority.sdjwt.encoding import MAX_DEPTH, is_too_deep, write_json
+from authority.sdjwt.errors import InvalidClaims, InvalidJwt, quoted
+from authority.sdjwt.jwts import UnverifiedJwt, read_jwt, sign_jwt
+from authority.sdjwt.keys import PublicKey, Signer
+from authority.sdjwt.status_lists import StatusReference
+
+FORMAT = "dc+sd-jwt"
+RESERVED_CLAIMS = NEVER_HIDDEN | SYNTAX_NAMES | {"iat"}
+MAX_CREDENTIAL_LENGTH = 512 * 1024
+
+
+def check_claims(claims: Mapping[str, Any]) -> None:
+    """Refuse claims that a verifier would not read back as they were given."""
+    if reserved := sorted(RESERVED_CLAIMS & claims.keys()):
+        raise InvalidClaims(f"The claim {quoted(reserved[0])} is reserved")
+    if is_too_deep(dict(claims)):
+        raise InvalidClaims(f"The claims are nested more than {MAX_DEPTH} deep")
+    if any(map(_uses_syntax_name, claims.values())):
+        raise InvalidClaims('The names "_sd", "_sd_alg" and "..." are reserved at every depth')
+    try:
+        write_json(dict(claims))
+    except ValueError:
+        raise InvalidClaims("The claims hold an infinite number or broken Unicode") from None
+
+
+def issue_credential(
+    signer: Signer,
+    *,
+    issuer: str,
+    vct: str,
+    claims: Mapping[str, Any],
+    holder_key: PublicKey,
+    issued_at: datetime,
+    expires_at: datetime,
+    status: StatusReference | None,
+) -> str:
+    """Every top-level claim becomes one disclosure."""
+    check_claims(claims)
+    disclosures = [make_disclosure(name, value) for name, value in claims.items()]
+    payload = {
+        "iss": issuer,
+        "vct": vct,
+        "iat": int(issued_at.timestamp()),
+        "exp": int(expires_at.timestamp()),
+        "cnf": {"jwk": holder_key.jwk},
+        **({"status": status.claim} if status else {}),
+        "_sd_alg": "sha-256",
+        **({"_sd": sorted(map(digest, disclosures))} if disclosures else {}),
+    }
+    return _join(sign_jwt(signer, FORMAT, payload), disclosures)
+
+
+@dataclass(frozen=True, repr=False)
+class UnverifiedCredential:
+    """A credential as issued, or as presented with a key binding. Nothing is checked yet."""
+
+    jwt: UnverifiedJwt
+    disclosures: tuple[str, ...]
+    key_binding: str  # Empty if there is none.
+
+    @property
+    def issuer(self) -> str:
+        return self._text("iss")
+
+    @property
+    def vct(self) -> str:
+        return self._text("vct")
+
+    def verify(self, issuer_key: PublicKey, now: datetime) -> None:
+        """Check the issuer's signature, the type and the lifetime."""
+        self.jwt.verify(issuer_key, FORMAT)
+        self.jwt.check_lifetime(now)
+        self._text("vct")
+
+    def disclose(self) -> Disclosed:
+        return apply_disclosures(self.jwt.claims, self.disclosures)
+
+    def with_only(self, disclosures: Iterable[str]) -> str:
+        """The credential's text with these disclosures, and no key binding."""
+        return _join(self.jwt.text, disclosures)
+
+    def _text(self, claim: str) -> str:
+        value = self.jwt.claims.get(claim)
+        if not isinstance(value, str) or not value:
+            raise InvalidJwt(f'The credential has no "{claim}"')
+        return value
+
+
+def read_credential(text: object) -> UnverifiedCredential:
+    if not isinstance(text, str) or "~" not in text or not text.isascii():
+        raise InvalidJwt(
+            'The credential is not an SD-JWT: a JWT and disclosures, each ending in "~"'
+        )
+    if len(text) > MAX_CREDENTIAL_LENGTH:
+        raise InvalidJwt("The credential is larger than 512 KiB")
+    jwt, *disclosures, key_binding = text.split("~")
+    return UnverifiedCredential(read_jwt(jwt, "credential"), tuple(disclosures), key_binding)
+
+
+def _join(jwt: str, disclosures: Iterable[str]) -> str:
+    return "~".join([jwt, *disclosures, ""])
+
+
+def _uses_syntax_name(value: object) -> bool:
+    if isinstance(value, dict):
+        reserved = (SYNTAX_NAMES | {"_sd_alg"}) & value.keys()
+        return bool(reserved) or any(map(_uses_syntax_name, value.values()))
+    return isinstance(value, list) and any(map(_uses_syntax_name, value))

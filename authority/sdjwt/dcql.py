@@ -1,0 +1,188 @@
+"""Reads a query in the Digital Credentials Query Language (OpenID4VP 1.0, section 6).
+
+A member that we do not know is refused, since whoever wrote it expects it to be enforced.
+"""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from authority.sdjwt.credentials import FORMAT
+from authority.sdjwt.encoding import MAX_DEPTH, is_integer, write_json
+from authority.sdjwt.errors import InvalidQuery, quoted
+
+MAX_QUERY_CREDENTIALS = 10
+MAX_QUERY_BYTES = 16 * 1024
+
+_MAX_ITEMS = 100
+_ID = re.compile("[A-Za-z0-9_-]{1,64}")
+_KEY_ID = re.compile("[A-Za-z0-9_-]{1,200}")
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class ClaimQuery:
+    id: str | None
+    path: tuple[str | int | None, ...]
+    values: tuple[str | int | bool, ...]  # Empty allows any.
+
+
+@dataclass(frozen=True)
+class CredentialQuery:
+    id: str
+    vcts: tuple[str, ...]
+    claim_sets: tuple[tuple[ClaimQuery, ...], ...]  # Any one will do, the first for preference.
+    multiple: bool
+    authority_key_ids: frozenset[str]  # Empty allows any.
+
+
+@dataclass(frozen=True)
+class CredentialSet:
+    options: tuple[tuple[str, ...], ...]
+    required: bool
+
+
+@dataclass(frozen=True)
+class Query:
+    credentials: dict[str, CredentialQuery]
+    credential_sets: tuple[CredentialSet, ...]
+
+
+def read_query(value: object) -> Query:
+    at = "dcql_query"
+    members = _object(value, at, "credentials", optional=["credential_sets"])
+    listed = _list(members["credentials"], f"{at}.credentials", _credential, MAX_QUERY_CREDENTIALS)
+    credentials = {credential.id: credential for credential in listed}
+    if len(credentials) < len(listed):
+        raise InvalidQuery(f"{at}.credentials uses an id twice")
+    sets = _optional_list(members, at, "credential_sets", lambda v, at: _set(v, at, credentials))
+    try:
+        size = len(write_json(value))
+    except ValueError:
+        raise InvalidQuery(f"{at} holds broken Unicode") from None
+    if size > MAX_QUERY_BYTES:
+        raise InvalidQuery(f"{at} is larger than 16 KiB")
+    return Query(credentials, sets or (CredentialSet((tuple(credentials),), required=True),))
+
+
+def _credential(value: object, at: str) -> CredentialQuery:
+    binding = "require_cryptographic_holder_binding"
+    optional = ["claims", "claim_sets", "multiple", "trusted_authorities", binding]
+    if isinstance(value, dict) and value.get("format", FORMAT) != FORMAT:
+        raise InvalidQuery(f'{at}.format must be "{FORMAT}"')
+    members = _object(value, at, "id", "format", "meta", optional=optional)
+    if members.get(binding, True) is not True:
+        raise InvalidQuery(f"{at}.{binding} can only be true: key binding is always checked")
+    meta = _object(members["meta"], f"{at}.meta", "vct_values")
+    authorities = _optional_list(members, at, "trusted_authorities", _authority)
+    return CredentialQuery(
+        id=_id(members["id"], f"{at}.id"),
+        vcts=_list(meta["vct_values"], f"{at}.meta.vct_values", _text),
+        claim_sets=_claim_sets(members, at),
+        multiple=_boolean(members.get("multiple", False), f"{at}.multiple"),
+        authority_key_ids=frozenset(key_id for key_ids in authorities for key_id in key_ids),
+    )
+
+
+def _claim_sets(members: dict[str, Any], at: str) -> tuple[tuple[ClaimQuery, ...], ...]:
+    claims = _optional_list(members, at, "claims", _claim)
+    named = {claim.id: claim for claim in claims if claim.id}
+    if len(named) < sum(1 for claim in claims if claim.id):
+        raise InvalidQuery(f"{at}.claims uses an id twice")
+    if "claim_sets" not in members:
+        return (claims,)
+    if not claims or len(named) < len(claims):
+        raise InvalidQuery(f'{at}.claim_sets needs "claims", each with an "id"')
+    options = _options(members["claim_sets"], f"{at}.claim_sets", named)
+    return tuple(tuple(named[name] for name in option) for option in options)
+
+
+def _claim(value: object, at: str) -> ClaimQuery:
+    members = _object(value, at, "path", optional=["id", "values"])
+    path = _list(members["path"], f"{at}.path", _step, MAX_DEPTH)
+    if not isinstance(path[0], str):
+        raise InvalidQuery(f"{at}.path must start with a claim's name")
+    name = _id(members["id"], f"{at}.id") if "id" in members else None
+    return ClaimQuery(name, path, _optional_list(members, at, "values", _value))
+
+
+def _authority(value: object, at: str) -> tuple[str, ...]:
+    members = _object(value, at, "type", "values")
+    if members["type"] != "aki":
+        raise InvalidQuery(f'{at}.type must be "aki"')
+    key_ids = _list(members["values"], f"{at}.values", _text)
+    if not all(map(_KEY_ID.fullmatch, key_ids)):
+        raise InvalidQuery(f"{at}.values must be key identifiers in base64url, without padding")
+    return key_ids
+
+
+def _set(value: object, at: str, ids: Collection[str]) -> CredentialSet:
+    members = _object(value, at, "options", optional=["required"])
+    required = _boolean(members.get("required", True), f"{at}.required")
+    return CredentialSet(_options(members["options"], f"{at}.options", ids), required)
+
+
+def _options(value: object, at: str, ids: Collection[str]) -> tuple[tuple[str, ...], ...]:
+    options = _list(value, at, lambda option, at: _list(option, at, _id))
+    if unknown := [name for option in options for name in option if name not in ids]:
+        raise InvalidQuery(f"{at} names {quoted(unknown[0])}, which is not defined")
+    return options
+
+
+def _object(
+    value: object, at: str, *required: str, optional: Collection[str] = ()
+) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InvalidQuery(f"{at} must be an object")
+    if unknown := [name for name in value if name not in (*required, *optional)]:
+        raise InvalidQuery(f"{at} has {quoted(unknown[0])}, which is not supported")
+    if missing := [name for name in required if name not in value]:
+        raise InvalidQuery(f'{at} needs "{missing[0]}"')
+    return value
+
+
+def _list(
+    value: object, at: str, read: Callable[[object, str], _T], most: int = _MAX_ITEMS
+) -> tuple[_T, ...]:
+    if not isinstance(value, list) or not 1 <= len(value) <= most:
+        raise InvalidQuery(f"{at} must be a list of 1 to {most} items")
+    return tuple(read(item, f"{at}[{index}]") for index, item in enumerate(value))
+
+
+def _optional_list(
+    members: dict[str, Any], at: str, name: str, read: Callable[[object, str], _T]
+) -> tuple[_T, ...]:
+    return _list(members[name], f"{at}.{name}", read) if name in members else ()
+
+
+def _id(value: object, at: str) -> str:
+    if not isinstance(value, str) or not _ID.fullmatch(value):
+        raise InvalidQuery(f'{at} must be 1 to 64 letters, digits, "_" or "-"')
+    return value
+
+
+def _text(value: object, at: str) -> str:
+    if not isinstance(value, str) or not value:
+        raise InvalidQuery(f"{at} must be text")
+    return value
+
+
+def _boolean(value: object, at: str) -> bool:
+    if not isinstance(value, bool):
+        raise InvalidQuery(f"{at} must be true or false")
+    return value
+
+
+def _step(value: Any, at: str) -> str | int | None:
+    if value is None or isinstance(value, str):
+        return value
+    if is_integer(value) and value >= 0:
+        return int(value)
+    raise InvalidQuery(f"{at} must be a name, an index from 0, or null for every element")
+
+
+def _value(value: object, at: str) -> str | int | bool:
+    if not isinstance(value, str | int):
+        raise InvalidQuery(f"{at} must be text, an integer, true or false")
+    return value
