@@ -1,5 +1,5 @@
 """`python -m authority` is the `veraid-authority` command."""
 
-from authority.console.main import main
+from authority.commands.main import main
 
 main()

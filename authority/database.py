@@ -5,7 +5,7 @@ import secrets
 import select
 import uuid
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
 from django.db import DEFAULT_DB_ALIAS, connections
@@ -24,6 +24,10 @@ def new_id(at: datetime | None = None) -> uuid.UUID:
 def first_id(at: datetime) -> uuid.UUID:
     """The least id of that instant, which turns a range of times into a range of keys."""
     return uuid.UUID(int=_time_bits(max(at, _EPOCH)))
+
+
+def midnight(day: date) -> datetime:
+    return datetime.combine(day, time(), UTC)
 
 
 def _time_bits(at: datetime) -> int:

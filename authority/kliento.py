@@ -17,7 +17,7 @@ from rest_framework.request import Request
 
 from authority.client import InvalidValue, KlientoToken, VerificationError, verify_kliento
 from authority.veraid import VerifiedSignature, normalize_org_name
-from authority.veraid.kliento import MAX_KLIENTO_BUNDLE_BYTES
+from authority.veraid.kliento_tokens import MAX_KLIENTO_BUNDLE_BYTES
 
 __all__ = ["KlientoAuthentication", "KlientoUser"]
 

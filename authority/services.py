@@ -7,7 +7,7 @@ from authority.config import Config, current_config
 from authority.dnssec.resolver import Resolver
 from authority.keystores import KeyStore, open_store
 from authority.oidc import KeySetCache
-from authority.oidc.dpop import DpopNonces
+from authority.oidc.dpop_proofs import DpopNonces
 from authority.outbound import HttpClient
 
 

@@ -23,7 +23,8 @@ TIME_ZONE = "UTC"
 USE_I18N = False
 
 INSTALLED_APPS = [
-    "authority.console",
+    "authority.commands",
+    "authority.dashboard",
     "authority.jobs",
     "orgs",
     "credentials",
@@ -43,14 +44,14 @@ INSTALLED_APPS = [
 
 MIDDLEWARE = [
     "authority.api.middleware.identify_request",
-    "authority.console.metrics.requests.measure",
+    "authority.server.metrics.middleware.measure",
     "authority.api.middleware.answer_programs",
     # Only pages for browsers get this far.
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "authority.console.admin.requests.BrowserMiddleware",
+    "authority.admin.middleware.BrowserMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
@@ -79,7 +80,7 @@ CSRF_COOKIE_NAME = f"{_COOKIE_PREFIX}veraid-csrf"
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _IS_HTTPS
 SESSION_COOKIE_AGE = 12 * 3600
 CSRF_COOKIE_HTTPONLY = True
-CSRF_FAILURE_VIEW = "authority.console.admin.requests.csrf_failure"
+CSRF_FAILURE_VIEW = "authority.admin.middleware.csrf_failure"
 # A proxy need not pass the host or the scheme on. Browsers leave a default port out.
 if AUTHORITY.explicit_public_url:
     CSRF_TRUSTED_ORIGINS = [AUTHORITY.public_url.removesuffix(":443" if _IS_HTTPS else ":80")]
@@ -99,7 +100,7 @@ AUTH_PASSWORD_VALIDATORS = [
 
 # By address alone: locking a username would let any stranger shut its owner out.
 AXES_LOCKOUT_PARAMETERS = ["ip_address"]
-AXES_CLIENT_IP_CALLABLE = "authority.console.admin.requests.lockout_address"
+AXES_CLIENT_IP_CALLABLE = "authority.admin.middleware.lockout_address"
 AXES_FAILURE_LIMIT = 5
 AXES_COOLOFF_TIME = timedelta(minutes=15)
 AXES_RESET_ON_SUCCESS = True
@@ -107,7 +108,7 @@ AXES_RESET_ON_SUCCESS = True
 AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
 AXES_DISABLE_ACCESS_LOG = True
 AXES_ENABLE_RETRY_AFTER_HEADER = True
-AXES_LOCKOUT_TEMPLATE = "console/locked_out.html"
+AXES_LOCKOUT_TEMPLATE = "admin/locked_out.html"
 AXES_SENSITIVE_PARAMETERS = ["username"]  # People type passwords into that box too.
 AXES_VERBOSE = False
 
@@ -130,6 +131,8 @@ TEMPLATES = [
 ]
 
 STATIC_URL = "/static/"
+# Under the prefix that every release uses, since a page and its styles may come from two replicas.
+STATICFILES_DIRS = [("console", _PACKAGE / "admin" / "static")]
 # Served from the installed packages, so there is no `collectstatic` step.
 WHITENOISE_USE_FINDERS = True
 

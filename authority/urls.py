@@ -7,6 +7,6 @@ urlpatterns = [
     *credentials.urls.urlpatterns,
     path("", include("orgs.urls")),
     path("", include("awala.urls")),
-    path("", include("authority.console.urls")),
-    path("", include("authority.console.admin.urls")),
+    path("", include("authority.server.urls")),
+    path("", include("authority.admin.urls")),
 ]

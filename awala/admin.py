@@ -12,13 +12,16 @@ from django.utils import timezone
 from django.utils.html import format_html
 from django.views.decorators.http import require_POST
 
-from authority.console.admin import filters
-from authority.console.admin.pages import actor_of, link, list_url, reporting, status, url_of, when
-from authority.console.admin.searching import held_by
-from authority.console.admin.sections import Section, View
+from authority.admin import filters
+from authority.admin.pages import link, list_url, reporting, status, url_of, when
+from authority.admin.sections import Section, View
+from authority.admin.site import site
 from authority.jobs.models import Job
 from awala.models import BundleRequest
 from awala.operations import DELIVER_BUNDLE_JOB, requests_with_progress, retry_now
+from orgs.admin import owner_filters
+from orgs.admin.actors import actor_of
+from orgs.admin.searching import owned_by_member
 from orgs.models import MemberKey
 
 
@@ -58,7 +61,7 @@ class Deliveries(Section):
     when_empty = "A bundle asked for over Awala stays here until the middleware has taken it."
     actions = ("retry_ticked",)
     list_display = ("member", "state", "next_try", "failures", "error", "button")
-    list_filter = (filters.of_org("key__member__org"), State)
+    list_filter = (owner_filters.of_org("key__member__org"), State)
     search_help_text = "Part of the member's name, email or org; a key's id; or a peer's."
 
     def row_pages(self) -> Mapping[str, View]:
@@ -68,7 +71,9 @@ class Deliveries(Section):
         return requests_with_progress().defer("pda_base64")
 
     def search(self, rows: QuerySet[BundleRequest], text: str) -> QuerySet[BundleRequest]:
-        return rows.filter(Q(key__in=MemberKey.objects.filter(held_by(text))) | Q(peer_id=text))
+        return rows.filter(
+            Q(key__in=MemberKey.objects.filter(owned_by_member(text))) | Q(peer_id=text)
+        )
 
     @admin.action(description="Retry selected now")
     def retry_ticked(self, request: HttpRequest, rows: QuerySet[BundleRequest]) -> None:
@@ -98,3 +103,6 @@ class Deliveries(Section):
         # It belongs to the form that the list's template has for buttons, not to that of the rows.
         html = '<button class="button" form="row-buttons" formaction="{}">Retry now</button>'
         return format_html(html, url_of(row, "retry")) if row.last_error else None
+
+
+site.add_section(90, BundleRequest, Deliveries)

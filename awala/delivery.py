@@ -23,7 +23,7 @@ from orgs import audit
 from orgs.issuers import ready_issuer
 from orgs.models import IssuedCertificate, MemberKey, Org
 from orgs.operations.member_keys import public_key_not_found
-from orgs.operations.members import member_suspended
+from orgs.operations.member_lifecycle import member_suspended
 
 # Certificates cannot be revoked, so retries share one. An older one would short-change the member.
 _CERTIFICATE_REUSE = timedelta(days=7)

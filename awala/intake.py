@@ -14,7 +14,7 @@ from django.utils import timezone
 
 from authority.api.problems import Problem, ProblemType, field_problem
 from authority.veraid.keys import load_public_key
-from awala import events
+from awala import event_sink
 from awala.messages import KeyImport, ReturnAddress, UnverifiedRequest
 from awala.models import AcceptedMessage
 from awala.operations import schedule_bundle
@@ -34,7 +34,7 @@ def import_key(actor: audit.Actor, message: KeyImport, address: ReturnAddress) -
             key = register_public_key(
                 actor, token.member, message.public_key_der, token.service_oid
             )
-            events.queue_key_import(key, address)
+            event_sink.queue_key_import(key, address)
             schedule_bundle(actor, key, timezone.now(), address)
     if not token and not _was_accepted(digest):
         advice = "It is unknown, spent or expired. Ask for a new one."

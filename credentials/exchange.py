@@ -14,10 +14,10 @@ from authority.veraid import KLIENTO_SERVICE_OID, SignedBundle
 from credentials.lookup import LiveSpec
 from credentials.rate_limit import allowance
 from orgs import audit, replays
+from orgs.dpop import TOKEN_SCHEMES, check_possession, unbound_token
 from orgs.issuers import Issuer, ready_issuer
 from orgs.models import EventType
-from orgs.operations.members import member_suspended
-from orgs.possession import TOKEN_SCHEMES, check_possession, unbound_token
+from orgs.operations.member_lifecycle import member_suspended
 
 
 def exchange(request: HttpRequest, spec: LiveSpec) -> SignedBundle:

@@ -12,7 +12,7 @@ from orgs.issuers import ready_issuer
 from orgs.locking import locked_member
 from orgs.models import EventType, Member, MemberKey
 from orgs.operations.member_keys import public_key_not_found
-from orgs.operations.members import member_suspended
+from orgs.operations.member_lifecycle import member_suspended
 
 MEMBER_BUNDLE_TYPE = "application/vnd.veraid.member-bundle"
 # The certificate's life. No chain lasts as long, so the member gets the freshest to be had.

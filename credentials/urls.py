@@ -1,7 +1,7 @@
 from django.urls import path
 
-from credentials.api.bundles import MemberBundleViewSet, signature_bundle
-from credentials.api.specs import SpecViewSet
+from credentials.api.bundle_views import MemberBundleViewSet, signature_bundle
+from credentials.api.spec_views import SpecViewSet
 from credentials.bridge import views as bridge
 from credentials.models import EXCHANGE_PATH
 from orgs.urls import COLLECTION, ITEM, MEMBER

@@ -10,7 +10,7 @@ from authority.veraid import normalize_org_name
 from orgs.audit import Actor
 from orgs.locking import member_not_found, org_not_found
 from orgs.models import IssuedCertificate, Member, Org, Role
-from orgs.operations.members import member_suspended
+from orgs.operations.member_lifecycle import member_suspended
 
 
 def forbidden(detail: str) -> Problem:

@@ -58,7 +58,7 @@ def check_dns(org: Org) -> DnsCheck:
     return check
 
 
-def check_dns_in_turn(org: Org) -> DnsCheck:
+def check_dns_for_request(org: Org) -> DnsCheck:
     """The same for a request, of which only a few for each org may wait on the resolvers."""
     try:
         with on_behalf_of(org.id), shares.fetching():

@@ -8,7 +8,13 @@ from authority.api.origin import authorization
 from authority.api.problems import Problem, ProblemType
 from authority.config import current_config
 from authority.oidc import VerifiedClaims
-from authority.oidc.dpop import ALGORITHMS, DpopProof, InvalidProof, NonceRequired, verify_proof
+from authority.oidc.dpop_proofs import (
+    ALGORITHMS,
+    DpopProof,
+    InvalidProof,
+    NonceRequired,
+    verify_proof,
+)
 from authority.services import services
 from orgs import replays
 

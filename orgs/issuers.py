@@ -20,7 +20,7 @@ from authority.veraid import (
     find_record,
     parse_records,
 )
-from orgs import certificates, dns
+from orgs import dns, org_certificates
 from orgs.locking import org_not_found
 from orgs.models import DnsCheck, KeyState, Org, SigningKey
 
@@ -89,7 +89,7 @@ def ready_issuer(org_id: UUID, revision: int, service_oid: str, *, until: dateti
         issuer = _load(org_id)
     now = datetime.now(UTC)
     refusal = issuer.refusal(service_oid, now)
-    is_renewal_due = certificates.is_due(issuer.certificate, now)
+    is_renewal_due = org_certificates.is_due(issuer.certificate, now)
     if is_renewal_due or issuer.needs_dns_check(refusal is None, now, until):
         is_certified = not is_renewal_due or issuer.certificate.not_after > until
         can_serve = refusal is None and is_certified
@@ -104,7 +104,7 @@ def _refreshed(stale: Issuer, service_oid: str, until: datetime, can_serve: bool
     def refresh() -> Issuer:
         # Another thread or process may have done the work since the caller read the revision.
         issuer, now = _load(stale.org.id), datetime.now(UTC)
-        certificates.renew_if_due(issuer.org, now)
+        org_certificates.renew_if_due(issuer.org, now)
         if issuer.needs_dns_check(issuer.refusal(service_oid, now) is None, now, until):
             dns.check_dns(issuer.org)
         return _load(stale.org.id)

@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from authority.config import current_config
 from authority.database import delete_batch, first_id
-from orgs import certificates, dns
+from orgs import dns, org_certificates
 from orgs.models import Event, ImportToken, Org, SpentToken
 
 # Longer than the longest wait between two refreshes, so that no request has to renew.
@@ -19,7 +19,7 @@ def refresh_org(org_id: str) -> None:
     """Renew the certificate and the chain before they are needed. This schedules itself again."""
     if org := Org.objects.filter(pk=org_id).first():
         dns.check_dns(org)
-        certificates.renew_if_due(org, timezone.now() + _RENEWAL_HEAD_START)
+        org_certificates.renew_if_due(org, timezone.now() + _RENEWAL_HEAD_START)
 
 
 def prune_batch() -> bool:

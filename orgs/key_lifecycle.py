@@ -11,14 +11,14 @@ from django.utils import timezone
 
 from authority.config import current_config
 from authority.jobs import queue
-from authority.keystores import CreationTurns, KeyStoreError, Padding
+from authority.keystores import KeyGenerationLock, KeyStoreError, Padding
 from authority.services import services
 from orgs.models.orgs import KeyInStore
 
 DESTROY_KEY_JOB = "destroy-key"
 SOFTWARE = "SOFTWARE"
 
-_turns = CreationTurns()
+_generation_lock = KeyGenerationLock()
 log = structlog.get_logger()
 
 
@@ -37,7 +37,7 @@ def creating_key(
     precondition()
     key.store = current_config().key_store_alias
     store = services().key_store(key.store)
-    with _turns.take():
+    with _generation_lock.take():
         precondition()
         key.reference = store.create(key_size, padding)
         try:

@@ -7,8 +7,8 @@ from django.db.models import QuerySet
 
 from authority.text import ascii_lower, is_storable
 from authority.veraid import Certificate, normalize_org_name
+from orgs.member_names import fold_name
 from orgs.models import IssuedCertificate, MemberKey, Org
-from orgs.names import fold_name
 
 SEARCH_FIELDS = ("cn", "username", "email", "serial")
 

@@ -10,7 +10,7 @@ from authority.config import current_config
 from authority.keystores import SoftwareKeyStore, WrongMasterKey
 from authority.keystores.software import ABANDONED
 from orgs import audit
-from orgs.custody import SOFTWARE
+from orgs.key_lifecycle import SOFTWARE
 from orgs.models import EventType
 from orgs.models.orgs import KeyInStore
 

@@ -1,8 +1,8 @@
 from django.urls import path
 
-from orgs.api.members import ApiKeyViewSet, MemberViewSet, PublicKeyViewSet
-from orgs.api.orgs import OrgViewSet, SigningKeyViewSet
-from orgs.api.records import CertificateViewSet, EventViewSet
+from orgs.api.member_views import ApiKeyViewSet, MemberViewSet, PublicKeyViewSet
+from orgs.api.org_views import OrgViewSet, SigningKeyViewSet
+from orgs.api.record_views import CertificateViewSet, EventViewSet
 
 ORG = "orgs/<str:org>"
 MEMBER = f"{ORG}/members/<str:member_id>"

@@ -11,6 +11,7 @@ from authority.config.environment import Environment
 from authority.config.storage import postgresql_settings
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
+from tests.support.admin_client import PASSWORD, Browser
 from tests.support.postgres import Postgres
 
 _USES_DATABASE = {"db", "transactional_db", "database_environment"}
@@ -107,10 +108,10 @@ def configure(settings, tmp_path, dns_root, provider):
 
 
 @pytest.fixture
-def cast(db, configure, dns_root, provider):
-    from tests.support.cast import Cast
+def tenants(db, configure, dns_root, provider):
+    from tests.support.tenants import Tenants
 
-    return Cast(dns_root, provider)
+    return Tenants(dns_root, provider)
 
 
 @pytest.fixture
@@ -119,3 +120,18 @@ def installation(tmp_path, dns_root, provider, database_environment):
 
     with Installation(tmp_path, dns_root, provider, **database_environment()) as installed:
         yield installed
+
+
+@pytest.fixture
+def root(db, settings, django_user_model):
+    settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]  # For speed.
+    user = django_user_model.objects.create_superuser("root", password=PASSWORD)
+    user.raw_password = PASSWORD
+    return user
+
+
+@pytest.fixture
+def browser(root, configure):
+    client = Browser()
+    client.force_login(root, "django.contrib.auth.backends.ModelBackend")
+    return client

@@ -50,7 +50,7 @@ def test_every_setting_is_in_the_manual(tmp_path):
 
 
 def test_every_command_is_in_the_manual():
-    ours = [name for name, app in get_commands().items() if app == "authority.console"]
+    ours = [name for name, app in get_commands().items() if app == "authority.commands"]
 
     assert "serve" in ours
     assert missing(ours, page("settings")) == []
@@ -84,12 +84,12 @@ def test_every_link_leads_somewhere(source):
 
 
 @pytest.mark.any_database
-def test_each_platforms_spec_is_accepted(cast):
+def test_each_platforms_spec_is_accepted(tenants):
     guides = blocks(page("platforms"), "json")
 
     for auth in guides:
         body = {**spec_body(""), "auth": json.loads(auth)}
-        assert cast.as_alice.create(f"{cast.alice.path}/signature-specs", body)
+        assert tenants.as_alice.create(f"{tenants.alice.path}/signature-specs", body)
     assert len(guides) == 5
 
 

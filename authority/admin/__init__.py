@@ -1,1 +1,1 @@
-"""The admin site: Django's lists and theme, with every change made by the API's own operations."""
+"""The admin site itself, its sign-in, and the page kit that the apps build their pages from."""

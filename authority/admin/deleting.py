@@ -8,8 +8,8 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from authority.console.admin.pages import list_url, render, reporting
-from authority.console.admin.sections import Section, View
+from authority.admin.pages import list_url, render, reporting
+from authority.admin.sections import Section, View
 
 
 class DeletingSection(Section):
@@ -51,7 +51,7 @@ class DeletingSection(Section):
             return redirect(back)
         title = f"{self.verb} {self._count(len(rows))}?"
         named = [(row.pk, self.describe(row)) for row in rows]
-        return render(request, "delete", title, section=self, rows=named, back=back)
+        return render(request, "admin/delete", title, section=self, rows=named, back=back)
 
     def _delete_each(self, request: HttpRequest, rows: Sequence[Any]) -> list[Any]:
         """Return those that were refused."""

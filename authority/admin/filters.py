@@ -10,9 +10,7 @@ from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
-from authority.console.tallies import midnight
-from authority.database import first_id, parse_id
-from orgs.models import Member, Org
+from authority.database import first_id, midnight, parse_id
 
 Filter = type[admin.SimpleListFilter]
 
@@ -67,15 +65,7 @@ def _days(first: date, last: date) -> Q:
     return Q(id__gte=first_id(midnight(first)), id__lt=first_id(end))
 
 
-def of_org(field: str) -> Filter:
-    return _owned_by(Org, "org", field)
-
-
-def of_member(field: str) -> Filter:
-    return _owned_by(Member, "member", field)
-
-
-def _owned_by(model: type[Model], name: str, field: str) -> Filter:
+def owned_by(model: type[Model], name: str, field: str) -> Filter:
     """Set by a link on the owner's page, and so lists that owner alone."""
 
     class Owner(Choice):

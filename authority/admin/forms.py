@@ -5,14 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 from django import forms
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse
 
+from authority.admin.pages import as_problems
 from authority.api.problems import Problem
-from authority.console.admin.pages import as_problems
-from authority.database import parse_id
 from authority.text import storable
-from authority.veraid import KEY_SIZES, KLIENTO_SERVICE_OID, TEST_SERVICE_OID
-from orgs.models import Member
 
 _PRIVATE_KEY = re.compile(r"private key", re.IGNORECASE)
 
@@ -24,16 +21,20 @@ class OperationForm(forms.Form):
     # By the field that each stands above.
     headings: Mapping[str, str] = {}
 
+    request: HttpRequest
+
     @classmethod
     def of(cls, request: HttpRequest, **options: Any) -> Self:
         if request.method == "POST":
-            return cls(request.POST.copy(), request.FILES, label_suffix="", **options)
-        return cls(label_suffix="", **options)
+            options |= {"data": request.POST.copy(), "files": request.FILES}
+        form = cls(label_suffix="", **options)
+        form.request = request
+        return form
 
     def submit(self, operate: Callable[[dict[str, Any]], HttpResponse]) -> HttpResponse | None:
         """The operation's answer, or None if the form must be shown, with any errors."""
         try:
-            with as_problems():
+            with as_problems(self.request):
                 if self.is_valid():
                     return operate(self.cleaned_data)
         except Problem as problem:
@@ -59,21 +60,3 @@ class OperationForm(forms.Form):
 
 def text_area(rows: int, **attributes: str) -> forms.Textarea:
     return forms.Textarea({"rows": rows, "spellcheck": "false", **attributes})
-
-
-def service_field(*, required: bool = True, advice: str = "") -> forms.CharField:
-    known = f"Kliento is {KLIENTO_SERVICE_OID}, and the test service is {TEST_SERVICE_OID}."
-    return forms.CharField(label="Service OID", required=required, help_text=f"{advice} {known}")
-
-
-def key_size_field(default: str) -> forms.TypedChoiceField:
-    choices = [("", default), *((size, f"RSA {size}") for size in KEY_SIZES)]
-    return forms.TypedChoiceField(choices=choices, coerce=int, empty_value=None, required=False)
-
-
-def chosen_member(request: HttpRequest) -> Member:
-    """The member that an "add" page is for."""
-    member_id = parse_id(request.GET.get("member", ""))
-    if member := Member.objects.select_related("org").filter(pk=member_id).first():  # type: ignore[misc]
-        return member
-    raise Http404

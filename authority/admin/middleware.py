@@ -59,5 +59,5 @@ def lockout_address(request: HttpRequest) -> str | None:
 
 def _error_page(status: int, title: str, detail: str) -> HttpResponse:
     # Without the request, since finding its user needs the database.
-    page = render_to_string("console/error.html", {"title": title, "detail": detail})
+    page = render_to_string("admin/error.html", {"title": title, "detail": detail})
     return HttpResponse(page, status=status)

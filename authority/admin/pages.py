@@ -1,4 +1,4 @@
-"""What all pages share: rendering, links, and running an operation for the signed-in admin."""
+"""What all pages share: rendering, links, and reporting what an operation refused."""
 
 import json
 from collections.abc import Iterator
@@ -9,20 +9,20 @@ from typing import Any, Literal
 from django.contrib import messages
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponse
+from django.template.loader import render_to_string
 from django.template.response import TemplateResponse
 from django.urls import reverse
 from django.utils.html import format_html
 
+from authority.admin.site import site
 from authority.api.errors import as_problem
 from authority.api.problems import Problem
-from authority.console.admin.site import site
-from authority.console.metrics.counts import count_key_store_error
 from authority.keystores import KeyStoreError
 from authority.text import storable
-from orgs.audit import Actor
 
 Level = Literal["good", "warning", "bad", "neutral"]
 
+SHOWN_PROBLEM = "authority.shown_problem"
 _MAX_SHOWN_LENGTH = 100_000
 
 
@@ -30,27 +30,24 @@ def render(request: HttpRequest, template: str, title: object, **context: Any) -
     """A `trail` in the context lists the rows above this page, for the breadcrumbs."""
     trail = [link(row) for row in context.pop("trail", ())]
     context = {**site.each_context(request), "title": str(title), "trail": trail, **context}
-    return TemplateResponse(request, f"console/{template}.html", context)
-
-
-def actor_of(request: HttpRequest) -> Actor:
-    return Actor.of_request(request, request.user.get_username(), "admin")
+    return TemplateResponse(request, f"{template}.html", context)
 
 
 @contextmanager
-def as_problems() -> Iterator[None]:
+def as_problems(request: HttpRequest) -> Iterator[None]:
     try:
         yield
     except KeyStoreError as error:
-        count_key_store_error()
-        raise as_problem(error) from None
+        # The page still answers 200, so the metrics learn of the outage from the request.
+        problem = request.META[SHOWN_PROBLEM] = as_problem(error)
+        raise problem from None
 
 
 @contextmanager
 def reporting(request: HttpRequest, subject: object = None) -> Iterator[None]:
     """Show a refusal in the block at the top of the next page."""
     try:
-        with as_problems():
+        with as_problems(request):
             yield
     except Problem as problem:
         messages.error(request, f"For {subject}: {problem.detail}" if subject else problem.detail)
@@ -85,3 +82,8 @@ def as_json(value: object, indent: int | None = None) -> str:
 def download(content: bytes, content_type: str, file_name: str) -> HttpResponse:
     headers = {"Content-Disposition": f'attachment; filename="{file_name}"'}
     return HttpResponse(content, content_type=content_type, headers=headers)
+
+
+def fragment(request: HttpRequest, template: str, **context: Any) -> str:
+    """A part of a page, as HTML."""
+    return render_to_string(f"{template}.html", context, request)

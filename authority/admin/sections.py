@@ -17,7 +17,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern, path
 
-from authority.console.admin import paging
+from authority.admin import paging
 from authority.database import parse_id
 from authority.text import is_storable
 
@@ -63,8 +63,9 @@ class Section(admin.ModelAdmin):  # type: ignore[type-arg]
     title: str
     when_empty: str
     order = "-id"
+    added_row_pages: Mapping[str, View] = {}
 
-    change_list_template = "console/list.html"
+    change_list_template = "admin/list.html"
     list_display_links = None
     list_per_page = 50
     preserve_filters = False
@@ -94,7 +95,8 @@ class Section(admin.ModelAdmin):  # type: ignore[type-arg]
     def get_urls(self) -> list[URLPattern]:
         routes: list[tuple[str, str, View]] = [("", "changelist", self.changelist_view)]
         routes += [(f"{name}/", name, view) for name, view in self.pages().items()]
-        routes += [(f"<pk>/{n}/", n, self._with_row(view)) for n, view in self.row_pages().items()]
+        row_pages = {**self.row_pages(), **self.added_row_pages}
+        routes += [(f"<pk>/{n}/", n, self._with_row(view)) for n, view in row_pages.items()]
         prefix = f"{self.opts.app_label}_{self.opts.model_name}"
         return [
             path(route, self.admin_site.admin_view(view), name=f"{prefix}_{name}")

@@ -1,11 +1,14 @@
 """The site, and who may sign in to it."""
 
+from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import structlog
 from django.contrib import admin
 from django.contrib.admin.forms import AdminAuthenticationForm
 from django.contrib.sessions.backends.db import SessionStore
+from django.db.models import Model
 from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern, URLResolver, reverse
 
@@ -31,6 +34,7 @@ class Site(admin.AdminSite):
     site_url = None
     enable_nav_sidebar = False
     login_form = SignInForm
+    home_page: Callable[[HttpRequest], HttpResponse]  # Set by the app that draws it.
 
     def has_permission(self, request: HttpRequest) -> bool:
         return _is_super_admin(request.user)
@@ -44,15 +48,22 @@ class Site(admin.AdminSite):
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         home = reverse("admin:index")
         menu = [("Dashboard", home, request.path == home)]
-        for section in self._registry.values():
+        for section in sorted(self._registry.values(), key=attrgetter("menu_position")):
             url = reverse(f"admin:{section.opts.app_label}_{section.opts.model_name}_changelist")
             menu.append((getattr(section, "title", ""), url, request.path.startswith(url)))
         return {**super().each_context(request), "menu": menu}
 
     def index(self, request: HttpRequest, extra_context: Any = None) -> Any:
-        from authority.console.admin.dashboard import dashboard
+        return self.home_page(request)
 
-        return dashboard(request)
+    def add_section(self, position: int, model: type[Model], section: type[Any]) -> None:
+        """Give the model a list and its pages. The menu is in the order of `position`."""
+        self.register(model, section, menu_position=position)
+
+    def add_row_page(self, model: type[Model], name: str, view: Callable[..., Any]) -> None:
+        """Add a page for each row to the section that another app has for the model."""
+        section: Any = self.get_model_admin(model)
+        section.added_row_pages = {**section.added_row_pages, name: view}
 
     def login(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         response = super().login(request, extra_context)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from authority.client.errors import RequestFailed
     from authority.client.exchanging import exchange
-    from authority.client.platforms import github_token, google_token
-    from authority.client.signing import MemberSigner
+    from authority.client.member_signing import MemberSigner
+    from authority.client.platform_tokens import github_token, google_token
     from authority.client.verifying import verify, verify_kliento
     from authority.veraid import (
         KLIENTO_SERVICE_OID,
@@ -34,11 +34,11 @@ else:  # Hidden from type checkers, which would otherwise accept any name.
 
 
 _HOMES = {
-    "MemberSigner": "authority.client.signing",
+    "MemberSigner": "authority.client.member_signing",
     "RequestFailed": "authority.client.errors",
     "exchange": "authority.client.exchanging",
-    "github_token": "authority.client.platforms",
-    "google_token": "authority.client.platforms",
+    "github_token": "authority.client.platform_tokens",
+    "google_token": "authority.client.platform_tokens",
     "verify": "authority.client.verifying",
     "verify_kliento": "authority.client.verifying",
 }

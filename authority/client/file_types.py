@@ -8,7 +8,7 @@ from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.serialization import load_der_public_key
 
-from authority.client.armor import bare_text, unarmor
+from authority.client.der_files import bare_text, unarmor
 from authority.veraid import MalformedBundle, MemberIdBundle
 from authority.veraid.bundles import parse_bundle
 from authority.veraid.keys import is_private_key

@@ -15,7 +15,7 @@ from authority.veraid import (
     sign_as_member,
 )
 from authority.veraid.issuance import require_own_key
-from authority.veraid.kliento import MAX_KLIENTO_BUNDLE_BYTES
+from authority.veraid.kliento_tokens import MAX_KLIENTO_BUNDLE_BYTES
 from authority.veraid.periods import show
 
 

@@ -6,8 +6,8 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from authority.client.armor import bare_text, unarmor, visible_text
-from authority.client.kinds import JWT, guess_kind, is_bundle
+from authority.client.der_files import bare_text, unarmor, visible_text
+from authority.client.file_types import JWT, guess_kind, is_bundle
 from authority.dnssec import IANA, TrustAnchors, parse_trust_anchors
 from authority.veraid import InvalidValue, MalformedBundle, parse_public_key
 from authority.veraid.keys import is_private_key

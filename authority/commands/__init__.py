@@ -1,1 +1,1 @@
-"""What spans the apps: the commands, the service routes and the admin site."""
+"""The `veraid-authority` command and all that it runs, apart from the server."""

@@ -10,8 +10,8 @@ from django.db import DatabaseError
 
 from authority import __version__
 from authority.config.environment import BadSetting
-from authority.console.metrics.folder import sharing_counts
 from authority.keystores import KeyStoreError
+from authority.server.metrics.folder import sharing_counts
 
 _HELP = """\
 Usage: veraid-authority COMMAND [--help]
@@ -52,7 +52,7 @@ def _run(argv: list[str]) -> None:
         # It makes its own settings, so a real installation's must not even be read. Django would
         # read them to close its connections, if the command failed before that.
         del os.environ["DJANGO_SETTINGS_MODULE"]
-        from authority.console.management.commands.sandbox import Command
+        from authority.commands.management.commands.sandbox import Command
 
         Command().run_from_argv(argv)
     elif command == "help" or {"-h", "--help"} & set(argv):

@@ -13,7 +13,7 @@ from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.backends.sqlite3.base import DatabaseWrapper as SqliteConnection
 
 from authority.config.storage import sqlite_settings
-from authority.console import startup
+from authority.server import startup
 from orgs.models.orgs import KeyInStore
 
 _SOURCE = "source"

@@ -90,9 +90,9 @@ def postgresql_settings(url: str) -> dict[str, Any]:
     if not settings.get("NAME"):
         raise BadSetting("DATABASE_URL", advice)
     # A database that has vanished must give a quick 503, not a thread that hangs.
-    patience = {"connect_timeout": 3, "tcp_user_timeout": 5000, "keepalives_idle": 10}
+    timeouts = {"connect_timeout": 3, "tcp_user_timeout": 5000, "keepalives_idle": 10}
     # Only `run_hot_statement` makes statements that can be prepared.
     return {
         **settings,
-        "OPTIONS": {**patience, "prepare_threshold": 0, **settings.get("OPTIONS", {})},
+        "OPTIONS": {**timeouts, "prepare_threshold": 0, **settings.get("OPTIONS", {})},
     }

@@ -9,19 +9,19 @@ from django.template.defaultfilters import pluralize
 from django.utils import timezone
 from django.utils.timesince import timesince
 
-from authority.console.admin import chain
-from authority.console.admin.pages import Level, link, list_url
+from authority.admin.pages import Level, link, list_url
 from authority.jobs import queue
 from authority.jobs.models import Job
-from awala.events import PUBLISH_EVENT_JOB
+from awala.event_sink import PUBLISH_EVENT_JOB
 from awala.models import BundleRequest
 from awala.operations import DELIVER_BUNDLE_JOB
-from orgs.custody import DESTROY_KEY_JOB
+from orgs.admin import chain_diagram
 from orgs.dns import REFRESH_ORG_JOB
+from orgs.key_lifecycle import DESTROY_KEY_JOB
 from orgs.models import Org
 
 _EXAMPLES = 5
-_SILENCE = 4 * queue.HEARTBEAT_INTERVAL
+_MAX_HEARTBEAT_AGE = 4 * queue.HEARTBEAT_INTERVAL
 _LONG_WAIT = timedelta(minutes=10)
 _JOB_NAMES = {
     DELIVER_BUNDLE_JOB: "Awala deliveries",
@@ -48,7 +48,7 @@ def concerns() -> list[Concern]:
 
 def _worker() -> Iterator[Concern]:
     now, heartbeat = timezone.now(), queue.last_heartbeat()
-    if heartbeat is None or now - heartbeat > _SILENCE:
+    if heartbeat is None or now - heartbeat > _MAX_HEARTBEAT_AGE:
         since = f"has been silent for {timesince(heartbeat)}" if heartbeat else "has never run"
         advice = (
             "Without it no Awala bundle is delivered, and no DNS fault is noticed ahead of time. "
@@ -69,7 +69,7 @@ def _orgs() -> Iterator[Concern]:
         "unchecked": ("neutral", "DNS has not been checked yet for {}"),
     }
     for state, (level, headline) in headlines.items():
-        orgs = Org.objects.filter(chain.dns_states()[state][1])
+        orgs = Org.objects.filter(chain_diagram.dns_states()[state][1])
         if count := orgs.count():
             first = orgs.select_related("dns_check").order_by("name")[:_EXAMPLES]
             examples = [(link(org), _matter_with(org)) for org in first]
@@ -78,7 +78,7 @@ def _orgs() -> Iterator[Concern]:
 
 
 def _matter_with(org: Org) -> str:
-    check = chain.last_check(org)
+    check = chain_diagram.last_check(org)
     if check is None:
         return "Publish its TXT record, then check."
     return check.detail or f"Its signatures end at {check.chain_expires_at:%Y-%m-%d %H:%M} UTC."

@@ -1,12 +1,12 @@
 """Credentials issued and refused per day. Each event is counted once, however long the log."""
 
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import datetime, timedelta
 
 from django.db.models import Sum
 from django.utils import timezone
 
-from authority.console.models import DailyTally
-from authority.database import first_id
+from authority.dashboard.models import DailyTally
+from authority.database import first_id, midnight
 from orgs.models import Event, EventType
 
 DAYS = 30
@@ -17,45 +17,41 @@ _ISSUED = (
     EventType.BRIDGE_TOKEN_ISSUED,
 )
 # For an hour, further refusals can raise an entry's count.
-_SETTLING_TIME = timedelta(minutes=65)
+_FINAL_AFTER = timedelta(minutes=65)
 
 
 def recent_days() -> list[DailyTally]:
     """Oldest first, and right up to this moment."""
-    tallies, now = catch_up(), timezone.now()
-    for tally in tallies:
-        _advance(tally, now)
-    return tallies
+    counts, now = catch_up(), timezone.now()
+    for count in counts:
+        _advance(count, now)
+    return counts
 
 
 def catch_up() -> list[DailyTally]:
     """Store what can no longer change. A row is written whole, so processes may race."""
     now = timezone.now()
-    settled = now - _SETTLING_TIME
-    settled = settled.replace(minute=settled.minute // 5 * 5, second=0, microsecond=0)
+    final = now - _FINAL_AFTER
+    final = final.replace(minute=final.minute // 5 * 5, second=0, microsecond=0)
     days = [now.date() - timedelta(days=age) for age in reversed(range(DAYS))]
     stored = DailyTally.objects.in_bulk(days)
-    tallies = [stored.get(day) or DailyTally(day, counted_until=midnight(day)) for day in days]
+    counts = [stored.get(day) or DailyTally(day, counted_until=midnight(day)) for day in days]
     DailyTally.objects.bulk_create(
-        [tally for tally in tallies if _advance(tally, settled)],
+        [count for count in counts if _advance(count, final)],
         update_conflicts=True,
         unique_fields=["day"],
         update_fields=["issued", "refused", "counted_until"],
     )
-    return tallies
+    return counts
 
 
-def midnight(day: date) -> datetime:
-    return datetime.combine(day, time(), UTC)
-
-
-def _advance(tally: DailyTally, until: datetime) -> bool:
-    until = min(until, midnight(tally.day) + timedelta(days=1))
-    if until <= tally.counted_until:
+def _advance(count: DailyTally, until: datetime) -> bool:
+    until = min(until, midnight(count.day) + timedelta(days=1))
+    if until <= count.counted_until:
         return False
-    events = Event.objects.filter(id__gte=first_id(tally.counted_until), id__lt=first_id(until))
+    events = Event.objects.filter(id__gte=first_id(count.counted_until), id__lt=first_id(until))
     refusals = events.filter(type=EventType.EXCHANGE_REFUSED)
-    tally.issued += events.filter(type__in=_ISSUED).count()
-    tally.refused += refusals.aggregate(total=Sum("count", default=0))["total"]
-    tally.counted_until = until
+    count.issued += events.filter(type__in=_ISSUED).count()
+    count.refused += refusals.aggregate(total=Sum("count", default=0))["total"]
+    count.counted_until = until
     return True

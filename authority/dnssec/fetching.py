@@ -17,10 +17,10 @@ from dns.rdtypes.ANY.DS import DS
 from authority.dnssec.anchors import IANA, TrustAnchors, as_trust_anchors
 from authority.dnssec.chain import Chain
 from authority.dnssec.errors import Diagnosis, DnssecError
-from authority.dnssec.messages import Question, parse_question, read_answers
 from authority.dnssec.resolver import NoReply, Resolver, Server
 from authority.dnssec.timeline import Timeline
 from authority.dnssec.walk import ROOT, Walk, list_zones
+from authority.dnssec.wire_format import Question, parse_question, read_answers
 
 _HEAD_START_SECONDS = 1.0
 

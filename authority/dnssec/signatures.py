@@ -12,8 +12,8 @@ from dns.rdtypes.ANY.RRSIG import RRSIG
 
 from authority.dnssec.chain import Link
 from authority.dnssec.errors import Diagnosis, DnssecError
-from authority.dnssec.keys import ZoneKey
-from authority.dnssec.messages import Answer, write_message
+from authority.dnssec.wire_format import Answer, write_message
+from authority.dnssec.zone_keys import ZoneKey
 
 MAX_CHECKS_PER_RRSET = 8  # A zone in the middle of an algorithm rollover needs four.
 

@@ -10,10 +10,10 @@ from dns.rrset import RRset
 
 from authority.dnssec.anchors import IANA, as_trust_anchors
 from authority.dnssec.chain import Chain, Link
-from authority.dnssec.messages import Answer, parse_question, read_answers
 from authority.dnssec.signatures import make_link
 from authority.dnssec.timeline import Timeline
 from authority.dnssec.walk import Walk
+from authority.dnssec.wire_format import Answer, parse_question, read_answers
 
 
 def verify_chain(

@@ -9,10 +9,10 @@ from dns.rdtypes.ANY.DS import DS
 from authority.dnssec.anchors import TrustAnchors
 from authority.dnssec.chain import Chain
 from authority.dnssec.errors import Diagnosis, DnssecError
-from authority.dnssec.keys import ZoneKey, read_delegation, read_zone_keys, select_entry_keys
-from authority.dnssec.messages import Answer, Question
 from authority.dnssec.signatures import verify_signatures
 from authority.dnssec.timeline import Timeline
+from authority.dnssec.wire_format import Answer, Question
+from authority.dnssec.zone_keys import ZoneKey, read_delegation, read_zone_keys, select_entry_keys
 
 ROOT = "."
 MAX_ZONES = 16

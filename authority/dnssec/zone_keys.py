@@ -13,7 +13,7 @@ from dns.rdtypes.dnskeybase import Flag
 
 from authority.dnssec.anchors import SUPPORTED_DIGESTS
 from authority.dnssec.errors import Diagnosis, DnssecError
-from authority.dnssec.messages import Answer
+from authority.dnssec.wire_format import Answer
 
 # Those of the JS verifier, which refuses a zone that has any other key, even an unused one.
 _RSA_ALGORITHMS = frozenset({Algorithm.RSASHA1, Algorithm.RSASHA256, Algorithm.RSASHA512})

@@ -28,7 +28,7 @@ class Kind:
     period: timedelta | None = None
 
 
-class Turns:
+class FairScheduler:
     def __init__(self, kind: Kind) -> None:
         self.kind = kind
         self.running: tuple[Job, ...] = ()

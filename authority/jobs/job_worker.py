@@ -15,8 +15,8 @@ from django.utils import timezone
 
 from authority.database import drop_dead_connection
 from authority.jobs import leases, queue
+from authority.jobs.fair_scheduling import FairScheduler, Kind
 from authority.jobs.models import Job
-from authority.jobs.turns import Kind, Turns
 
 POLL_SECONDS = 1.0
 # How long running jobs get to end when the worker stops. Those that do not are handed back.
@@ -33,7 +33,7 @@ class Worker:
     def __init__(
         self, kinds: Sequence[Kind], on_failure: Callable[[Exception], None] = lambda _: None
     ) -> None:
-        self._all_turns = [Turns(kind) for kind in kinds]
+        self._schedulers = [FairScheduler(kind) for kind in kinds]
         self._on_failure = on_failure
         self._watcher = threading.Thread(target=self._watch, name="jobs", daemon=True)
         self._threads: list[threading.Thread] = []
@@ -79,8 +79,8 @@ class Worker:
         has_more = leases.mark_ready(self._due_by())
         self._threads = [thread for thread in self._threads if thread.is_alive()]
         if leases.any_ready():
-            for turns in self._all_turns:
-                self._start_threads(turns)
+            for scheduler in self._schedulers:
+                self._start_threads(scheduler)
         self._is_database_down = False
         return has_more
 
@@ -94,34 +94,34 @@ class Worker:
 
     def _schedule_periodic_jobs(self) -> None:
         if not self._has_scheduled_periodic_jobs:
-            for kind in (turns.kind for turns in self._all_turns if turns.kind.period):
+            for kind in (scheduler.kind for scheduler in self._schedulers if scheduler.kind.period):
                 queue.schedule(kind.name, "", run_at=timezone.now())
             self._has_scheduled_periodic_jobs = True
 
-    def _start_threads(self, turns: Turns) -> None:
+    def _start_threads(self, scheduler: FairScheduler) -> None:
         # Counted, or jobs that end as fast as they start would keep this thread from its others.
-        for _ in range(turns.kind.threads):
-            if (job := self._take(turns)) is None:
+        for _ in range(scheduler.kind.threads):
+            if (job := self._take(scheduler)) is None:
                 return
-            thread = threading.Thread(target=self._work, args=(turns, job), daemon=True)
+            thread = threading.Thread(target=self._work, args=(scheduler, job), daemon=True)
             try:
                 thread.start()
             except RuntimeError:
-                turns.leave(job)  # Or its lease would be renewed for ever.
+                scheduler.leave(job)  # Or its lease would be renewed for ever.
                 raise
             self._threads.append(thread)
 
-    def _take(self, turns: Turns) -> Job | None:
-        return None if self._stopping.is_set() else turns.take(self._due_by())
+    def _take(self, scheduler: FairScheduler) -> Job | None:
+        return None if self._stopping.is_set() else scheduler.take(self._due_by())
 
-    def _work(self, turns: Turns, job: Job | None) -> None:
+    def _work(self, scheduler: FairScheduler, job: Job | None) -> None:
         with self._surviving():
             while job:
                 try:
-                    self._attempt(turns.kind, job)
+                    self._attempt(scheduler.kind, job)
                 finally:
-                    turns.leave(job)
-                job = self._take(turns)
+                    scheduler.leave(job)
+                job = self._take(scheduler)
         connection.close()
 
     def _attempt(self, kind: Kind, job: Job) -> None:
@@ -161,7 +161,7 @@ class Worker:
             thread.join(max(0, deadline - time.monotonic()))
 
     def _running(self) -> list[Job]:
-        return [job for turns in self._all_turns for job in turns.running]
+        return [job for scheduler in self._schedulers for job in scheduler.running]
 
     @contextmanager
     def _surviving(self) -> Iterator[None]:

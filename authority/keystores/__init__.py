@@ -3,14 +3,14 @@
 from authority.keystores.config import KeyStoreConfig
 from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured, WrongMasterKey
 from authority.keystores.interface import KeyStore, Padding
+from authority.keystores.key_generation import KeyGenerationLock
 from authority.keystores.registry import ALIASES, open_store
 from authority.keystores.software import SoftwareKeyStore
 from authority.keystores.stored_key import StoredKey
-from authority.keystores.turns import CreationTurns
 
 __all__ = [
     "ALIASES",
-    "CreationTurns",
+    "KeyGenerationLock",
     "KeyStore",
     "KeyStoreConfig",
     "KeyStoreError",

@@ -13,7 +13,7 @@ from authority.keystores.errors import KeyStoreError
 MAX_WAIT_SECONDS = 60.0
 
 
-class CreationTurns:
+class KeyGenerationLock:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._failures = 0

@@ -4,16 +4,16 @@ from authority.oidc.cache import KeySetCache
 from authority.oidc.conditions import ClaimCondition, parse_conditions
 from authority.oidc.discovery import check_issuer_url
 from authority.oidc.errors import ExpiredToken, InvalidToken, KeysUnavailable, OidcError
-from authority.oidc.keys import KeySet
+from authority.oidc.key_sets import KeySet
 from authority.oidc.policy import TokenPolicy
-from authority.oidc.tokens import UnverifiedToken, peek_token
-from authority.oidc.verification import (
+from authority.oidc.token_verification import (
     Check,
     TokenReport,
     VerifiedClaims,
     explain_token,
     verify_token,
 )
+from authority.oidc.unverified_tokens import UnverifiedToken, peek_token
 
 __all__ = [
     "Check",

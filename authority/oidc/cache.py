@@ -10,8 +10,8 @@ from cachetools import LRUCache
 
 from authority.oidc.discovery import fetch_key_set
 from authority.oidc.errors import KeysUnavailable
-from authority.oidc.keys import KeySet, VerificationKey
-from authority.oidc.tokens import UnverifiedToken
+from authority.oidc.key_sets import KeySet, VerificationKey
+from authority.oidc.unverified_tokens import UnverifiedToken
 from authority.outbound import FetchInProgress, HttpClient, SingleFlight
 
 _MAX_CACHED_KEYS = 8192

@@ -7,9 +7,9 @@ from authority.oidc.algorithms import ALGORITHMS
 from authority.oidc.cache import KeySetCache
 from authority.oidc.conditions import is_text
 from authority.oidc.errors import ExpiredToken, InvalidToken, KeysUnavailable, OidcError
-from authority.oidc.keys import VerificationKey
+from authority.oidc.key_sets import VerificationKey
 from authority.oidc.policy import TokenPolicy
-from authority.oidc.tokens import MAX_CLOCK_SKEW_SECONDS, UnverifiedToken
+from authority.oidc.unverified_tokens import MAX_CLOCK_SKEW_SECONDS, UnverifiedToken
 
 
 class Outcome(NamedTuple):
@@ -19,7 +19,7 @@ class Outcome(NamedTuple):
     error: OidcError | None
 
 
-class Examination:
+class TokenChecks:
     """One token against one policy. Each check runs only when its outcome is asked for."""
 
     def __init__(

@@ -7,7 +7,7 @@ import time
 from http import HTTPStatus
 
 from authority.oidc.errors import KeysUnavailable
-from authority.oidc.keys import KeySet
+from authority.oidc.key_sets import KeySet
 from authority.outbound import HttpClient, OutboundError, Response
 from authority.outbound.guard import check_url_syntax
 

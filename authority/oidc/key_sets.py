@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.serialization import load_der_public_key
 from jose.backends.base import Key
 
 from authority.oidc.algorithms import algorithms_for, build_verifier, load_jwk
-from authority.oidc.tokens import UnverifiedToken
+from authority.oidc.unverified_tokens import UnverifiedToken
 
 _MAX_KEYS_READ = 200
 _MAX_KEY_ID_LENGTH = 512

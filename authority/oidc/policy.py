@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 
 from authority.oidc.conditions import ClaimCondition
-from authority.oidc.keys import KeySet
+from authority.oidc.key_sets import KeySet
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from authority.oidc.cache import KeySetCache
-from authority.oidc.checks import Examination, Outcome
+from authority.oidc.checks import Outcome, TokenChecks
 from authority.oidc.conditions import is_text
 from authority.oidc.errors import InvalidToken
 from authority.oidc.policy import TokenPolicy
-from authority.oidc.tokens import peek_token
+from authority.oidc.unverified_tokens import peek_token
 
 _MAX_REPLAY_ID_LENGTH = 255
 _MAX_REPORTED_DEPTH = 16
@@ -24,12 +24,12 @@ class VerifiedClaims(Mapping[str, Any]):
 
     __slots__ = ("_issuer", "_key_id", "_token")
 
-    def __init__(self, examination: Examination, seal: object = None) -> None:
-        if seal is not _SEAL or examination.signer is None:
+    def __init__(self, token_checks: TokenChecks, seal: object = None) -> None:
+        if seal is not _SEAL or token_checks.signer is None:
             raise TypeError("Only verify_token and explain_token make VerifiedClaims")
-        self._token = examination.token
-        self._issuer = examination.policy.issuer
-        self._key_id = examination.signer.id
+        self._token = token_checks.token
+        self._issuer = token_checks.policy.issuer
+        self._key_id = token_checks.signer.id
 
     def __getitem__(self, name: str) -> Any:
         return self._token.claims[name]
@@ -92,11 +92,11 @@ def verify_token(
     unverified_token: str, policy: TokenPolicy, key_sets: KeySetCache, *, now: datetime
 ) -> VerifiedClaims:
     """Raise `InvalidToken` at the first failed check, or `KeysUnavailable`."""
-    examination = Examination(peek_token(unverified_token), policy, key_sets, now.timestamp())
-    for outcome in examination.outcomes():
+    token_checks = TokenChecks(peek_token(unverified_token), policy, key_sets, now.timestamp())
+    for outcome in token_checks.outcomes():
         if outcome.error is not None:
             raise outcome.error
-    return VerifiedClaims(examination, _SEAL)
+    return VerifiedClaims(token_checks, _SEAL)
 
 
 def explain_token(
@@ -108,10 +108,10 @@ def explain_token(
         token = peek_token(unverified_token)
     except InvalidToken as error:
         return TokenReport((_to_check(readable._replace(error=error)),), None)
-    examination = Examination(token, policy, key_sets, now.timestamp())
-    checks = tuple(map(_to_check, (readable, *examination.outcomes())))
+    token_checks = TokenChecks(token, policy, key_sets, now.timestamp())
+    checks = tuple(map(_to_check, (readable, *token_checks.outcomes())))
     passed = all(check.ok for check in checks)
-    return TokenReport(checks, VerifiedClaims(examination, _SEAL) if passed else None)
+    return TokenReport(checks, VerifiedClaims(token_checks, _SEAL) if passed else None)
 
 
 def _to_check(outcome: Outcome) -> Check:

@@ -6,15 +6,15 @@ from datetime import timedelta
 from typing import Any
 
 from authority.api.problems import Problem
-from authority.console import tallies
-from authority.console.metrics import counts
+from authority.dashboard import daily_counts
+from authority.jobs.fair_scheduling import Kind
+from authority.jobs.job_worker import Worker
 from authority.jobs.models import Job
 from authority.jobs.queue import JobFailed
-from authority.jobs.turns import Kind
-from authority.jobs.worker import Worker
-from awala import delivery, events
+from authority.server.metrics import counts
+from awala import delivery, event_sink
 from awala.operations import DELIVER_BUNDLE_JOB
-from orgs import custody, dns, upkeep
+from orgs import dns, jobs, key_lifecycle
 
 PRUNE_JOB = "prune"
 
@@ -26,9 +26,9 @@ def new_worker() -> Worker:
     kinds = [
         # More than one peer may hold, so that an endpoint which hangs leaves room for the others.
         Kind(DELIVER_BUNDLE_JOB, _explained(lambda job: delivery.deliver(job.payload)), threads=6),
-        Kind(events.PUBLISH_EVENT_JOB, lambda job: events.publish(job.payload), threads=2),
-        Kind(dns.REFRESH_ORG_JOB, _explained(lambda job: upkeep.refresh_org(job.key)), threads=2),
-        Kind(custody.DESTROY_KEY_JOB, lambda job: custody.destroy_key(job.payload)),
+        Kind(event_sink.PUBLISH_EVENT_JOB, lambda job: event_sink.publish(job.payload), threads=2),
+        Kind(dns.REFRESH_ORG_JOB, _explained(lambda job: jobs.refresh_org(job.key)), threads=2),
+        Kind(key_lifecycle.DESTROY_KEY_JOB, lambda job: key_lifecycle.destroy_key(job.payload)),
         Kind(PRUNE_JOB, _prune, period=timedelta(minutes=10)),
     ]
     return Worker(kinds, on_failure=counts.count_job_failure)
@@ -62,6 +62,6 @@ def _explained(run: Callable[[Job], None]) -> Callable[[Job], None]:
 
 
 def _prune(_: Job) -> None:
-    tallies.catch_up()  # Before the events that they count are gone.
-    while upkeep.prune_batch():
+    daily_counts.catch_up()  # Before the events that they count are gone.
+    while jobs.prune_batch():
         time.sleep(_PRUNING_PAUSE_SECONDS)

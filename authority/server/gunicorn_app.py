@@ -10,8 +10,8 @@ from django.conf import settings
 from django.urls import get_resolver
 from gunicorn.app.base import BaseApplication
 
-from authority.console.http.balance import Balance
-from authority.console.http.worker import Worker
+from authority.server.http.gunicorn_worker import Worker
+from authority.server.http.load_balancing import ConnectionCounts
 
 # Enough that a few slow providers hold up no one else. Each may keep a database connection.
 THREADS = 8
@@ -42,7 +42,7 @@ def address_of(host: str, listener: socket.socket) -> str:
 
 class Server(BaseApplication):  # type: ignore[misc]
     def __init__(self, listener: socket.socket, workers: int, **hooks: Callable[..., None]) -> None:
-        self.balance = Balance()
+        self.connection_counts = ConnectionCounts()
         self._options = {
             "bind": f"fd://{listener.detach()}",
             "workers": workers,

@@ -13,7 +13,7 @@ from authority.config import current_config
 from authority.config.environment import BadSetting
 from authority.keystores import KeyStoreMisconfigured, WrongMasterKey
 from authority.services import services
-from credentials.bridge.keys import ensure_key
+from credentials.bridge.token_keys import ensure_key
 from orgs.master_keys import check_master_keys, reclaim_found_keys
 
 _ADVISORY_LOCK_ID = int.from_bytes(b"veraid")

@@ -1,8 +1,8 @@
 from django.urls import path
 from drf_spectacular.views import SpectacularSwaggerSplitView
 
-from authority.console import service_routes
-from authority.console.metrics.view import metrics
+from authority.server import service_routes
+from authority.server.metrics.views import metrics
 
 urlpatterns = [
     path("", service_routes.readiness("root")),

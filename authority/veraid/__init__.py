@@ -15,10 +15,11 @@ from authority.veraid.errors import (
 )
 from authority.veraid.issuance import issue_member_certificate, issue_org_certificate
 from authority.veraid.keys import KEY_SIZES, LocalKey, SigningKey, parse_public_key
-from authority.veraid.kliento import KlientoToken, kliento_plaintext, verify_kliento_bundle
+from authority.veraid.kliento_tokens import KlientoToken, kliento_plaintext, verify_kliento_bundle
 from authority.veraid.names import normalize_member_name, normalize_org_name, normalize_service_oid
 from authority.veraid.oids import KLIENTO_SERVICE_OID, TEST_SERVICE_OID
-from authority.veraid.records import (
+from authority.veraid.signing import OrgSigner, SignedBundle, sign_as_member
+from authority.veraid.txt_records import (
     DEFAULT_TTL_OVERRIDE_SECONDS,
     MAX_TTL_OVERRIDE_SECONDS,
     TxtRecord,
@@ -26,7 +27,6 @@ from authority.veraid.records import (
     parse_records,
     txt_record_name,
 )
-from authority.veraid.signing import OrgSigner, SignedBundle, sign_as_member
 from authority.veraid.verification import VerifiedSignature, verify_signature_bundle
 
 __all__ = [

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from authority.veraid import cms, der, oids, pss
 from authority.veraid.bundles import LAST_FIELD, MemberIdBundle, encode_head
 from authority.veraid.certificates import Certificate
-from authority.veraid.enclosure import require_verifiable
+from authority.veraid.encapsulation import require_verifiable
 from authority.veraid.errors import InvalidValue
 from authority.veraid.issuance import require_current, require_own_key
 from authority.veraid.keys import SigningKey

@@ -25,7 +25,7 @@ from authority.veraid.names import (
     normalize_service_oid,
 )
 from authority.veraid.periods import Period, When
-from authority.veraid.records import TxtRecord, find_record, parse_records, txt_record_name
+from authority.veraid.txt_records import TxtRecord, find_record, parse_records, txt_record_name
 
 # Wider than what we issue, since other authorities follow only these rules.
 _MEMBER_NAME = re.compile(r"[^@\t\r\n]+")

@@ -4,15 +4,16 @@ from typing import Any
 
 from django import forms
 
+from authority.admin.forms import OperationForm, text_area
 from authority.api.bodies import parse_json_object
 from authority.api.problems import Problem, checking, field_problem
-from authority.console.admin.forms import OperationForm, service_field, text_area
-from authority.console.admin.platforms import Platform
 from authority.oidc import KeySet
 from authority.text import storable
 from authority.veraid import KLIENTO_SERVICE_OID, decode_base64, kliento_plaintext
+from credentials.admin.presets import Platform
 from credentials.api.serializers import SpecAuthSerializer
 from credentials.specs import MAX_TTL_SECONDS
+from orgs.admin.form_fields import service_field
 from orgs.operations.member_keys import check_service_oid
 
 

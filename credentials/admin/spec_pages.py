@@ -10,19 +10,20 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from authority.console.admin.forms import OperationForm, chosen_member, text_area
-from authority.console.admin.holdings import Holdings, render_under
-from authority.console.admin.pages import actor_of, as_json, link, list_url, url_of
-from authority.console.admin.platforms import PLATFORMS, platform_of, snippet_for
-from authority.console.admin.searching import held_by
-from authority.console.admin.sections import View
-from authority.console.admin.spec_form import SpecForm
+from authority.admin.forms import OperationForm, text_area
+from authority.admin.pages import as_json, link, list_url, url_of
+from authority.admin.sections import View
 from authority.oidc import Check
 from authority.text import storable
+from credentials.admin.presets import PLATFORMS, platform_of, snippet_for
+from credentials.admin.spec_form import SpecForm
 from credentials.dry_run import try_token
 from credentials.models import SignatureSpec
 from credentials.specs import create_spec, delete_spec
-from orgs.models import Event
+from orgs.admin.actors import actor_of
+from orgs.admin.member_items import MemberItems, chosen_member, render_card, render_under
+from orgs.admin.searching import owned_by_member
+from orgs.models import Event, Member
 
 
 class TokenForm(OperationForm):
@@ -44,7 +45,7 @@ def add(request: HttpRequest) -> HttpResponse:
     return form.submit(create) or render_under(
         request,
         member,
-        "spec_form",
+        "credentials/spec_form",
         "Add a signature spec",
         form=form,
         verb="Create",
@@ -58,7 +59,7 @@ def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
         return render_under(
             request,
             spec.member,
-            "spec",
+            "credentials/spec",
             "Signature spec",
             spec=spec,
             auth=as_json(spec.auth, indent=2),
@@ -75,6 +76,10 @@ def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
     return form.submit(lambda values: page(try_token(spec.id, values["token"]))) or page([])
 
 
+def card(request: HttpRequest, member: Member) -> str:
+    return render_card(request, member, "credentials/specs_card", member.signature_specs.all())
+
+
 def _describe(check: Check) -> dict[str, object]:
     values = {"expected": as_json(check.expected), "actual": as_json(check.actual)}
     return {"name": check.name, "ok": check.ok, "detail": storable(check.detail, 2000), **values}
@@ -88,11 +93,11 @@ def _readable(plaintext: bytes) -> tuple[str, str]:
     return "Plaintext, in base64", base64.b64encode(plaintext).decode()
 
 
-class Specs(Holdings):
+class Specs(MemberItems):
     title, add_label = "Specs", "Add spec"
     when_empty = "A spec says which workload's tokens buy a signature in a member's name."
     consequences = "A spec's exchange URL stops working at once, and cannot be brought back."
-    list_display = ("subject", "issuer", "holder", "created")
+    list_display = ("subject", "issuer", "of_member", "created")
     search_help_text = "Part of the subject, issuer or member; an id; or an exchange URL."
 
     def pages(self) -> Mapping[str, View]:
@@ -105,7 +110,7 @@ class Specs(Holdings):
         in_auth = Q(auth__jwtSubjectValue__icontains=text) | Q(
             auth__providerIssuerUrl__icontains=text
         )
-        return rows.filter(held_by(text) | in_auth)
+        return rows.filter(owned_by_member(text) | in_auth)
 
     def describe(self, row: SignatureSpec) -> str:
         return f"{_subject(row)} of {row.member}"

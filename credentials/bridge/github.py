@@ -4,7 +4,7 @@ from datetime import datetime
 
 from authority.config import current_config
 from authority.oidc import ClaimCondition, InvalidToken, TokenPolicy, verify_token
-from authority.oidc.dpop import DpopProof
+from authority.oidc.dpop_proofs import DpopProof
 from authority.services import services
 from authority.text import ascii_lower
 from credentials.bridge.errors import OAuthError, Refusal

@@ -14,17 +14,17 @@ from jose.utils import base64url_encode
 
 from authority.config import current_config
 from authority.keystores import Padding
-from authority.oidc.dpop import DpopProof
+from authority.oidc.dpop_proofs import DpopProof
 from credentials.bridge.errors import OAuthError, Refusal
 from credentials.bridge.github import verify_actor
-from credentials.bridge.keys import signing_key
 from credentials.bridge.parameters import TokenRequest
 from credentials.bridge.subjects import Subject, identify
+from credentials.bridge.token_keys import signing_key
 from credentials.models import BridgeKey
 from credentials.rate_limit import allowance
 from orgs import audit
+from orgs.dpop import read_proof, spend_proof
 from orgs.models import EventType
-from orgs.possession import read_proof, spend_proof
 
 ALGORITHM = "RS256"  # Azure takes no other.
 

@@ -22,7 +22,7 @@ from authority.veraid import (
     VerifiedSignature,
     verify_kliento_bundle,
 )
-from authority.veraid.kliento import MAX_KLIENTO_BUNDLE_BYTES
+from authority.veraid.kliento_tokens import MAX_KLIENTO_BUNDLE_BYTES
 from credentials.bridge.errors import OAuthError, Refusal
 from credentials.models import SignatureSpec
 from orgs.ledger import format_serial

@@ -17,7 +17,7 @@ from django.utils import timezone
 from authority.keystores import KeyStoreError, Padding
 from credentials.bridge.subjects import MAX_SIGNATURE_LIFE
 from credentials.models import BridgeKey
-from orgs import audit, custody
+from orgs import audit, key_lifecycle
 from orgs.models import EventType
 
 MAX_AGE_SECONDS = 300
@@ -28,7 +28,7 @@ _CLOCK_SKEW = timedelta(minutes=5)
 _NOTICE = timedelta(hours=24, seconds=MAX_AGE_SECONDS) + _CLOCK_SKEW
 # No token outlives the signature that bought it, whatever the TTL was set to at the time.
 _LAST_TOKEN_LIFE = MAX_SIGNATURE_LIFE + _CLOCK_SKEW
-_PATIENCE_SECONDS = 3
+_TIMEOUT_SECONDS = 3
 
 _making_first_key = threading.Lock()
 log = structlog.get_logger()
@@ -72,7 +72,7 @@ def rotate_key(actor: audit.Actor, *, emergency: bool = False) -> BridgeKey:
 
 def _make_first_key() -> list[BridgeKey]:
     # Anyone can ask for the key set, and a burst must not have every thread make a key.
-    if not _making_first_key.acquire(timeout=_PATIENCE_SECONDS):
+    if not _making_first_key.acquire(timeout=_TIMEOUT_SECONDS):
         raise KeyStoreError("The key store is still making the bridge's first key")
     try:
         with suppress(RotationUnderWay):
@@ -85,7 +85,7 @@ def _make_first_key() -> list[BridgeKey]:
 
 def _add_key(actor: audit.Actor, previous: Sequence[BridgeKey], *, emergency: bool) -> BridgeKey:
     key = BridgeKey(generation=previous[-1].generation + 1 if previous else 1)
-    with custody.creating_key(key, _KEY_SIZE, Padding.PKCS1), transaction.atomic():
+    with key_lifecycle.creating_key(key, _KEY_SIZE, Padding.PKCS1), transaction.atomic():
         key.signs_from = timezone.now() + (_NOTICE if previous and not emergency else timedelta())
         _insert(key)
         withdrawn = previous if emergency else []
@@ -115,4 +115,4 @@ def _destroy(key: BridgeKey) -> None:
     with transaction.atomic():
         deleted, _ = BridgeKey.objects.filter(pk=key.pk).delete()
         if deleted:
-            custody.schedule_destruction(key, timezone.now())
+            key_lifecycle.schedule_destruction(key, timezone.now())

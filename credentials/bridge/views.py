@@ -10,14 +10,14 @@ from jose.utils import long_to_base64
 from authority.api.middleware import require_method
 from authority.api.schema import described
 from authority.config import current_config
-from authority.oidc import dpop
+from authority.oidc import dpop_proofs
 from authority.veraid.keys import load_public_key
 from credentials.bridge import openapi
 from credentials.bridge.errors import as_refusal
-from credentials.bridge.keys import MAX_AGE_SECONDS, published_keys
+from credentials.bridge.minting import ALGORITHM, mint_token
 from credentials.bridge.parameters import GRANT_TYPE, JWT_TYPE, read_token_request
 from credentials.bridge.subjects import token_endpoint
-from credentials.bridge.tokens import ALGORITHM, mint_token
+from credentials.bridge.token_keys import MAX_AGE_SECONDS, published_keys
 from credentials.models import BridgeKey
 
 KEY_SET_PATH = ".well-known/jwks.json"
@@ -40,7 +40,7 @@ def discovery(request: HttpRequest) -> HttpResponse:
             "subject_types_supported": ["public"],
             "claims_supported": ["iss", "sub", "aud", "iat", "exp", "jti", "azp", "cnf"],
             "id_token_signing_alg_values_supported": [ALGORITHM],
-            "dpop_signing_alg_values_supported": dpop.ALGORITHMS,
+            "dpop_signing_alg_values_supported": dpop_proofs.ALGORITHMS,
         }
     )
 

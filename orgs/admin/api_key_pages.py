@@ -8,11 +8,12 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 
-from authority.console.admin.forms import OperationForm, chosen_member
-from authority.console.admin.holdings import Holdings, render_under
-from authority.console.admin.pages import actor_of, when
-from authority.console.admin.sections import View
-from orgs.models import ApiKey
+from authority.admin.forms import OperationForm
+from authority.admin.pages import when
+from authority.admin.sections import View
+from orgs.admin.actors import actor_of
+from orgs.admin.member_items import MemberItems, chosen_member, render_card, render_under
+from orgs.models import ApiKey, Member
 from orgs.operations.api_keys import create_api_key, revoke_api_key
 
 
@@ -30,20 +31,24 @@ def add(request: HttpRequest) -> HttpResponse:
     def create(values: dict[str, Any]) -> HttpResponse:
         _, secret = create_api_key(actor_of(request), member, **values)
         use = f"Sent in the header X-API-Key or as a Bearer token, it acts as {member}."
-        return render_under(request, member, "secret", "API key", secret=secret, use=use)
+        return render_under(request, member, "orgs/secret", "API key", secret=secret, use=use)
 
     member, form = chosen_member(request), ApiKeyForm.of(request)
     return form.submit(create) or render_under(
-        request, member, "form", "Make an API key", form=form, verb="Make key"
+        request, member, "admin/form", "Make an API key", form=form, verb="Make key"
     )
 
 
-class ApiKeys(Holdings):
+def card(request: HttpRequest, member: Member) -> str:
+    return render_card(request, member, "orgs/api_keys_card", member.api_keys.all())
+
+
+class ApiKeys(MemberItems):
     title, add_label = "API keys", "Make API key"
     verb, done = "Revoke", "Revoked"
     when_empty = "An API key lets a program call the management API as one member."
     consequences = "A revoked key is refused from its next request on."
-    list_display = ("name", "holder", "created", "expires", "last_used")
+    list_display = ("name", "of_member", "created", "expires", "last_used")
     search_help_text = "Part of the key's name, or of the member's name, email or org; or an id."
 
     def pages(self) -> Mapping[str, View]:

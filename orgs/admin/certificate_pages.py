@@ -8,10 +8,11 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
-from authority.console.admin import filters
-from authority.console.admin.pages import link, list_url, render, status, when
-from authority.console.admin.sections import Section, View
+from authority.admin import filters
+from authority.admin.pages import link, list_url, render, status, when
+from authority.admin.sections import Section, View
 from orgs import ledger
+from orgs.admin import owner_filters
 from orgs.models import IssuedCertificate
 
 _LIKE_A_SERIAL = re.compile(r"(0x)?[0-9a-f: ]+", re.IGNORECASE)
@@ -31,7 +32,7 @@ def show(request: HttpRequest, entry: IssuedCertificate) -> HttpResponse:
     if entry.member_id:
         related["All of this member"] = list_url(IssuedCertificate, member=entry.member_id)
     text = ("PEM", entry.pem)
-    return render(request, "record", "Certificate", facts=facts, text=text, related=related)
+    return render(request, "admin/record", "Certificate", facts=facts, text=text, related=related)
 
 
 def _validity(entry: IssuedCertificate) -> str:
@@ -45,8 +46,8 @@ class Certificates(Section):
     actions = None
     list_display = ("certificate", "name", "org", "expires", "validity")
     list_filter = (
-        filters.of_org("org_id"),
-        filters.of_member("member_id"),
+        owner_filters.of_org("org_id"),
+        owner_filters.of_member("member_id"),
         filters.one_of(
             "holder",
             org=("An org", Q(member_id__isnull=True)),

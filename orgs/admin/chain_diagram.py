@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from django.db.models import Q
 from django.utils import timezone
 
-from authority.console.admin.pages import Level
+from authority.admin.pages import Level
 from orgs.dns import LITTLE_TIME
 from orgs.models import DnsCheck, Org
 

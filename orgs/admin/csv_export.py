@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 
-from authority.console.admin.pages import as_json
-from authority.console.admin.sections import KeysetList
+from authority.admin.pages import as_json
+from authority.admin.sections import KeysetList
 from orgs.models import Event
 
 _COLUMNS = (

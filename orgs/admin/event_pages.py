@@ -10,11 +10,12 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.utils.text import Truncator
 
-from authority.console.admin import filters
-from authority.console.admin.export import stream_csv
-from authority.console.admin.pages import as_json, link, list_url, render, when
-from authority.console.admin.searching import as_org_name
-from authority.console.admin.sections import AFTER, KeysetList, Section, View
+from authority.admin import filters
+from authority.admin.pages import as_json, link, list_url, render, when
+from authority.admin.sections import AFTER, KeysetList, Section, View
+from orgs.admin import owner_filters
+from orgs.admin.csv_export import stream_csv
+from orgs.admin.searching import as_org_name
 from orgs.models import Event, EventType, Org
 
 _SEARCHED = ("actor", "via", "org_name", "address", "request_id", "target", "details")
@@ -48,7 +49,9 @@ def show(request: HttpRequest, event: Event) -> HttpResponse:
     }
     related = {"All of this org": list_url(Event, org=event.org_id)} if event.org_id else {}
     text = ("Details", as_json(event.details, indent=2))
-    return render(request, "record", label(event.type), facts=facts, text=text, related=related)
+    return render(
+        request, "admin/record", label(event.type), facts=facts, text=text, related=related
+    )
 
 
 class Events(Section):
@@ -57,7 +60,7 @@ class Events(Section):
     actions = None
     list_display = ("time", "event", "org", "by", "about")
     list_filter = (
-        filters.of_org("org_id"),
+        owner_filters.of_org("org_id"),
         filters.When,
         filters.one_of("type", **{each: (label(each), Q(type=each)) for each in EventType.values}),
     )

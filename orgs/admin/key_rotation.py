@@ -8,10 +8,12 @@ from django.shortcuts import redirect
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from authority.console.admin.forms import OperationForm, key_size_field
-from authority.console.admin.pages import actor_of, render, reporting, url_of
+from authority.admin.forms import OperationForm
+from authority.admin.pages import render, reporting, url_of
 from authority.database import parse_id
 from authority.veraid import TxtRecordError, find_record, parse_records
+from orgs.admin.actors import actor_of
+from orgs.admin.form_fields import key_size_field
 from orgs.dns import stored_chain
 from orgs.models import DnsCheck, KeyState, Org, SigningKey
 from orgs.operations import signing_keys
@@ -51,7 +53,7 @@ def act(request: HttpRequest, org: Org) -> HttpResponse:
             key = _key(request, org, "delete")
             if "confirmed" not in request.POST:
                 return render(
-                    request, "delete_key", "Delete this signing key?", key=key, trail=[org]
+                    request, "orgs/delete_key", "Delete this signing key?", key=key, trail=[org]
                 )
             signing_keys.delete_signing_key(actor_of(request), key)
             messages.success(request, f"Deleted the key. Remove its record: {key.zone_file_line}")

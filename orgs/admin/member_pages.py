@@ -10,25 +10,18 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
 
-from authority.console.admin import filters, member_keys
-from authority.console.admin.deleting import DeletingSection
-from authority.console.admin.forms import OperationForm
-from authority.console.admin.pages import (
-    actor_of,
-    link,
-    list_url,
-    render,
-    reporting,
-    status,
-    url_of,
-)
-from authority.console.admin.searching import as_org_name, member_matches
-from authority.console.admin.sections import View
+from authority.admin import filters
+from authority.admin.deleting import DeletingSection
+from authority.admin.forms import OperationForm
+from authority.admin.pages import link, list_url, render, reporting, status, url_of
+from authority.admin.sections import View
 from authority.database import parse_id
+from orgs.admin import owner_filters
+from orgs.admin.actors import actor_of
+from orgs.admin.extension_points import MEMBER_CARDS
+from orgs.admin.searching import as_org_name, member_matches
 from orgs.models import Event, IssuedCertificate, Member, Org, Role
-from orgs.operations.members import create_member, delete_member, update_member
-
-_NEWEST_SHOWN = 10
+from orgs.operations.member_lifecycle import create_member, delete_member, update_member
 
 
 class MemberForm(OperationForm):
@@ -66,7 +59,7 @@ def add(request: HttpRequest) -> HttpResponse:
     org = Org.objects.filter(pk=org_id).first() if org_id else None
     form = NewMemberForm.of(request, initial={"org": org})
     return form.submit(create) or render(
-        request, "form", "Add a member", form=form, verb="Create", trail=[org] if org else []
+        request, "admin/form", "Add a member", form=form, verb="Create", trail=[org] if org else []
     )
 
 
@@ -79,16 +72,13 @@ def show(request: HttpRequest, member: Member) -> HttpResponse:
     form = MemberForm.of(request, initial=vars(member))
     return form.submit(update) or render(
         request,
-        "member",
+        "orgs/member",
         member,
         trail=[member.org],
         member=member,
         standing=_standing(member),
         form=form,
-        shown=_NEWEST_SHOWN,
-        specs=member.signature_specs.order_by("-id")[:_NEWEST_SHOWN],
-        keys=member.public_keys.order_by("-id")[:_NEWEST_SHOWN],
-        api_keys=member.api_keys.order_by("-id")[:_NEWEST_SHOWN],
+        cards=MEMBER_CARDS.parts(request, member),
         related={
             "Certificates": list_url(IssuedCertificate, member=member.id),
             "Events": list_url(Event, org=member.org_id, q=member.id),
@@ -125,7 +115,7 @@ class Members(DeletingSection):
     actions = ("suspend_ticked", "reinstate_ticked", *DeletingSection.actions)  # type: ignore[assignment]
     list_display = ("member", "of_org", "email", "role", "standing")
     list_filter = (
-        filters.of_org("org"),
+        owner_filters.of_org("org"),
         filters.one_of(
             "role",
             admin=("Org admin", Q(role=Role.ORG_ADMIN)),
@@ -143,8 +133,7 @@ class Members(DeletingSection):
         return {"add": add}
 
     def row_pages(self) -> Mapping[str, View]:
-        own = {"change": show, "suspend": suspend, "token": member_keys.add_import_token}
-        return {**super().row_pages(), **own}
+        return {**super().row_pages(), "change": show, "suspend": suspend}
 
     def tools(self, request: HttpRequest) -> Mapping[str, str]:
         org = {"org": request.GET["org"]} if "org" in request.GET else {}

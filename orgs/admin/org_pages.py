@@ -10,26 +10,20 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
 
+from authority.admin import filters
+from authority.admin.deleting import DeletingSection
+from authority.admin.forms import OperationForm
+from authority.admin.pages import link, list_url, render, reporting, status, url_of, when
+from authority.admin.sections import View
 from authority.api.problems import Problem, ProblemType
-from authority.console.admin import chain, filters, rotation
-from authority.console.admin.deleting import DeletingSection
-from authority.console.admin.forms import OperationForm, key_size_field
-from authority.console.admin.pages import (
-    actor_of,
-    link,
-    list_url,
-    render,
-    reporting,
-    status,
-    url_of,
-    when,
-)
-from authority.console.admin.searching import as_org_name
-from authority.console.admin.sections import View
-from credentials.models import SignatureSpec
-from orgs.dns import check_dns_in_turn
-from orgs.models import Event, IssuedCertificate, Member, Org
-from orgs.operations.orgs import DEFAULT_KEY_SIZE, create_org, delete_org, update_org
+from orgs.admin import chain_diagram, key_rotation
+from orgs.admin.actors import actor_of
+from orgs.admin.extension_points import ORG_LINKS
+from orgs.admin.form_fields import key_size_field
+from orgs.admin.searching import as_org_name
+from orgs.dns import check_dns_for_request
+from orgs.models import Member, Org
+from orgs.operations.org_lifecycle import DEFAULT_KEY_SIZE, create_org, delete_org, update_org
 
 _NEEDS_CASCADE = (ProblemType.EXISTING_MEMBERS, ProblemType.LAST_MEMBER_NOT_ADMIN)
 
@@ -69,7 +63,9 @@ def add(request: HttpRequest) -> HttpResponse:
         return redirect(url_of(org))
 
     form = NewOrgForm.of(request)
-    return form.submit(create) or render(request, "form", "Add an org", form=form, verb="Create")
+    return form.submit(create) or render(
+        request, "admin/form", "Add an org", form=form, verb="Create"
+    )
 
 
 def show(request: HttpRequest, org: Org) -> HttpResponse:
@@ -78,30 +74,25 @@ def show(request: HttpRequest, org: Org) -> HttpResponse:
         messages.success(request, "Saved the settings.")
         return redirect(url_of(org))
 
-    form, check = SettingsForm.of(request, initial=vars(org)), chain.last_check(org)
+    form, check = SettingsForm.of(request, initial=vars(org)), chain_diagram.last_check(org)
     return form.submit(update) or render(
         request,
-        "org",
+        "orgs/org",
         org,
         org=org,
         form=form,
         check=check,
-        verdict=status(*chain.verdict(check)),
-        nodes=chain.draw(check) if check else [],
-        rotation=rotation.progress(org, check),
-        related={
-            "Members": list_url(Member, org=org.id),
-            "Specs": list_url(SignatureSpec, org=org.id),
-            "Certificates": list_url(IssuedCertificate, org=org.id),
-            "Events": list_url(Event, org=org.id),
-        },
+        verdict=status(*chain_diagram.verdict(check)),
+        nodes=chain_diagram.draw(check) if check else [],
+        rotation=key_rotation.progress(org, check),
+        related=dict(ORG_LINKS.parts(request, org)),
     )
 
 
 @require_POST
 def check_now(request: HttpRequest, org: Org) -> HttpResponse:
     with reporting(request):
-        if (check := check_dns_in_turn(org)).problem:
+        if (check := check_dns_for_request(org)).problem:
             messages.error(request, f"DNS does not prove the org's key. {check.detail}")
         else:
             messages.success(request, "DNS proves the org's key.")
@@ -112,7 +103,7 @@ class DnsState(filters.Choice):
     title, parameter_name = "DNS", "dns"
 
     def options(self) -> Mapping[str, tuple[str, Q]]:
-        return chain.dns_states()
+        return chain_diagram.dns_states()
 
 
 class Orgs(DeletingSection):
@@ -128,7 +119,12 @@ class Orgs(DeletingSection):
         return {"add": add}
 
     def row_pages(self) -> Mapping[str, View]:
-        return {**super().row_pages(), "change": show, "check": check_now, "rotate": rotation.act}
+        return {
+            **super().row_pages(),
+            "change": show,
+            "check": check_now,
+            "rotate": key_rotation.act,
+        }
 
     def tools(self, request: HttpRequest) -> Mapping[str, str]:
         return {"Add org": list_url(Org, "add")}
@@ -154,11 +150,11 @@ class Orgs(DeletingSection):
 
     @admin.display(description="DNS")
     def dns(self, org: Org) -> str:
-        return status(*chain.verdict(chain.last_check(org)))
+        return status(*chain_diagram.verdict(chain_diagram.last_check(org)))
 
     @admin.display(description="Chain expires (UTC)")
     def chain_expires(self, org: Org) -> str | None:
-        check = chain.last_check(org)
+        check = chain_diagram.last_check(org)
         return when(check.chain_expires_at) if check else None
 
     def members(self, org: Any) -> int:

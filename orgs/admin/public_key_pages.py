@@ -1,4 +1,4 @@
-"""Members' public keys, their bundles, and the tokens that import one over Awala."""
+"""Members' public keys, and the tokens that import one over Awala."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,15 +8,15 @@ from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.views.decorators.http import require_POST
 
-from authority.console.admin.forms import OperationForm, chosen_member, service_field, text_area
-from authority.console.admin.holdings import Holdings, render_under
-from authority.console.admin.pages import actor_of, download, link, reporting, url_of
-from authority.console.admin.sections import View
-from authority.outbound import on_behalf_of
+from authority.admin.forms import OperationForm, text_area
+from authority.admin.pages import link, url_of
+from authority.admin.sections import View
 from authority.veraid import parse_public_key
-from credentials.member_bundles import MEMBER_BUNDLE_TYPE, issue_member_bundle
+from orgs.admin.actors import actor_of
+from orgs.admin.extension_points import PUBLIC_KEY_BUTTONS
+from orgs.admin.form_fields import service_field
+from orgs.admin.member_items import MemberItems, chosen_member, render_card, render_under
 from orgs.models import Member, MemberKey
 from orgs.operations.member_keys import create_import_token, delete_public_key, register_public_key
 
@@ -63,46 +63,47 @@ def add(request: HttpRequest) -> HttpResponse:
 
     member, form = chosen_member(request), KeyForm.of(request)
     return form.submit(register) or render_under(
-        request, member, "form", "Add a public key", form=form, verb="Register"
+        request, member, "admin/form", "Add a public key", form=form, verb="Register"
     )
 
 
 def show(request: HttpRequest, key: MemberKey) -> HttpResponse:
-    return render_under(request, key.member, "key", "Public key", key=key)
+    buttons = PUBLIC_KEY_BUTTONS.parts(request, key)
+    return render_under(request, key.member, "orgs/key", "Public key", key=key, buttons=buttons)
 
 
-@require_POST
-def bundle(request: HttpRequest, key: MemberKey) -> HttpResponse:
-    with reporting(request), on_behalf_of(key.member.org_id):
-        issued = issue_member_bundle(actor_of(request), key)
-        return download(issued.to_der(), MEMBER_BUNDLE_TYPE, f"member-bundle-{key.id}.der")
-    return redirect(url_of(key.member))
+def card(request: HttpRequest, member: Member) -> str:
+    def with_buttons(key: MemberKey) -> tuple[MemberKey, list[str]]:
+        return key, PUBLIC_KEY_BUTTONS.parts(request, key)
+
+    keys = member.public_keys.all()
+    return render_card(request, member, "orgs/public_keys_card", keys, with_buttons)
 
 
 def add_import_token(request: HttpRequest, member: Member) -> HttpResponse:
     def create(values: dict[str, Any]) -> HttpResponse:
         row, token = create_import_token(actor_of(request), member, **values)
         use = f"It imports one key over Awala, until {row.expires_at:%Y-%m-%d}."
-        return render_under(request, member, "secret", "Import token", secret=token, use=use)
+        return render_under(request, member, "orgs/secret", "Import token", secret=token, use=use)
 
     form = ImportTokenForm.of(request)
     return form.submit(create) or render_under(
-        request, member, "form", "Make an import token", form=form, verb="Make token"
+        request, member, "admin/form", "Make an import token", form=form, verb="Make token"
     )
 
 
-class MemberKeys(Holdings):
+class MemberKeys(MemberItems):
     title, add_label = "Public keys", "Add public key"
     when_empty = "A member who holds a key of their own registers it, and signs with its bundle."
     consequences = "Bundles already issued for a key verify until they expire."
-    list_display = ("key", "holder", "service", "created")
+    list_display = ("key", "of_member", "service", "created")
     search_help_text = "Part of the member's name, email or org; an id; or the key's SHA-256."
 
     def pages(self) -> Mapping[str, View]:
         return {"add": add}
 
     def row_pages(self) -> Mapping[str, View]:
-        return {**super().row_pages(), "change": show, "bundle": bundle}
+        return {**super().row_pages(), "change": show}
 
     def search(self, rows: QuerySet[MemberKey], text: str) -> QuerySet[MemberKey]:
         if len(text) == _SHA256_HEX_DIGITS and text.isalnum():

@@ -7,8 +7,8 @@ from django.db.models import Q, QuerySet
 from authority.database import parse_id
 from authority.text import ascii_lower
 from authority.veraid import normalize_org_name
+from orgs.member_names import fold_name
 from orgs.models import Member, Org
-from orgs.names import fold_name
 
 
 def as_org_name(text: str) -> str:
@@ -34,7 +34,7 @@ def member_matches(text: str) -> Q:
     return as_shown | Q(folded_email__contains=ascii_lower(text))
 
 
-def held_by(text: str) -> Q:
+def owned_by_member(text: str) -> Q:
     """A member's things, by the member, or by their own id or a URL that ends in it."""
     matches = Q(member__in=Member.objects.filter(member_matches(text)))
     own_id = parse_id(text.rpartition("/")[2])

@@ -29,10 +29,10 @@ from authority.text import ascii_lower, is_storable
 from authority.veraid import KLIENTO_SERVICE_OID
 from orgs.audit import Actor
 from orgs.callers import Caller
+from orgs.dpop import TOKEN_SCHEMES, check_possession
 from orgs.models import ApiKey, Member, MemberKey
 from orgs.operations.api_keys import API_KEY_PREFIX, api_key_digest
-from orgs.operations.members import member_suspended
-from orgs.possession import TOKEN_SCHEMES, check_possession
+from orgs.operations.member_lifecycle import member_suspended
 
 Authenticated = tuple[Caller, None] | None
 
@@ -157,7 +157,11 @@ def _provider_policy(provider: IdentityProvider, unverified_token: str) -> Token
     return TokenPolicy(issuer, provider.audiences, conditions, jwks_uri=provider.jwks_url)
 
 
-WAYS_IN = (ApiKeyAuthentication, KeySignedTokenAuthentication, ProviderTokenAuthentication)
+AUTHENTICATION_CLASSES = (
+    ApiKeyAuthentication,
+    KeySignedTokenAuthentication,
+    ProviderTokenAuthentication,
+)
 
 
 class _Described(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]

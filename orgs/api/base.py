@@ -17,7 +17,7 @@ from authority.api.fields import Input
 from authority.api.pagination import KeysetPagination
 from authority.api.problems import Problem, ProblemType
 from authority.database import parse_id
-from orgs.api.authentication import WAYS_IN
+from orgs.api.authentication import AUTHENTICATION_CLASSES
 from orgs.audit import Actor
 from orgs.callers import Caller, member_of
 from orgs.models import Member, Org
@@ -87,7 +87,7 @@ def route(
 class ManagementViewSet(ViewSet):
     """When an action runs, `org` and `member` are the path's, and the caller may use them."""
 
-    authentication_classes = WAYS_IN
+    authentication_classes = AUTHENTICATION_CLASSES
     permission_classes = ()
     pagination_class = KeysetPagination
     http_method_names = ["get", "head", "post", "patch", "delete"]

@@ -5,7 +5,7 @@ from rest_framework.response import Response
 
 from authority.api.problems import ProblemType
 from orgs.api.base import ManagementViewSet, Who, no_content, route
-from orgs.api.serializers.members import (
+from orgs.api.serializers.member_serializers import (
     ApiKeySerializer,
     ImportTokenSerializer,
     MemberChangeSerializer,
@@ -18,7 +18,7 @@ from orgs.api.serializers.members import (
 )
 from orgs.callers import forbidden
 from orgs.models import ApiKey, MemberKey
-from orgs.operations import api_keys, member_keys, members
+from orgs.operations import api_keys, member_keys, member_lifecycle
 
 _BAD_MEMBER = (
     ProblemType.MALFORMED_MEMBER_NAME,
@@ -44,7 +44,9 @@ class MemberViewSet(ManagementViewSet):
         answer=MemberSerializer,
     )
     def create(self, request: Request, **_: str) -> Response:
-        member = members.create_member(self.actor, self.org, **self.read(NewMemberSerializer))
+        member = member_lifecycle.create_member(
+            self.actor, self.org, **self.read(NewMemberSerializer)
+        )
         return Response(MemberSerializer(member).data)
 
     @route(Who.MEMBER, "Read a member", answer=MemberSerializer)
@@ -59,12 +61,12 @@ class MemberViewSet(ManagementViewSet):
         body=MemberChangeSerializer,
     )
     def update(self, request: Request, **_: str) -> Response:
-        members.update_member(self.actor, self.member, **self.read(MemberChangeSerializer))
+        member_lifecycle.update_member(self.actor, self.member, **self.read(MemberChangeSerializer))
         return no_content()
 
     @route(Who.ORG_ADMIN, "Delete a member and all they hold", ProblemType.MEMBER_NOT_FOUND)
     def destroy(self, request: Request, **_: str) -> Response:
-        members.delete_member(self.actor, self.member)
+        member_lifecycle.delete_member(self.actor, self.member)
         return no_content()
 
 

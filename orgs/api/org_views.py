@@ -7,7 +7,7 @@ from rest_framework.response import Response
 from authority.api.problems import ProblemType, checking, field_problem
 from authority.veraid import normalize_org_name
 from orgs.api.base import ManagementViewSet, Who, no_content, route
-from orgs.api.serializers.orgs import (
+from orgs.api.serializers.org_serializers import (
     DnsCheckSerializer,
     NewOrgSerializer,
     NewSigningKeySerializer,
@@ -15,9 +15,9 @@ from orgs.api.serializers.orgs import (
     OrgSerializer,
     SigningKeySerializer,
 )
-from orgs.dns import check_dns_in_turn
+from orgs.dns import check_dns_for_request
 from orgs.models import SigningKey
-from orgs.operations import orgs, signing_keys
+from orgs.operations import org_lifecycle, signing_keys
 
 
 class OrgViewSet(ManagementViewSet):
@@ -40,7 +40,7 @@ class OrgViewSet(ManagementViewSet):
         answer=OrgSerializer,
     )
     def create(self, request: Request) -> Response:
-        org = orgs.create_org(self.actor, **self.read(NewOrgSerializer))
+        org = org_lifecycle.create_org(self.actor, **self.read(NewOrgSerializer))
         return Response(OrgSerializer(org).data)
 
     @route(Who.ORG_ADMIN, "Read an org", answer=OrgSerializer)
@@ -59,7 +59,7 @@ class OrgViewSet(ManagementViewSet):
         with checking("name", ProblemType.INVALID_ORG_NAME):
             if normalize_org_name(settings.pop("name", self.org.name)) != self.org.name:
                 raise ValueError("An org's name is its domain. Create another org instead.")
-        orgs.update_org(self.actor, self.org, **settings)
+        org_lifecycle.update_org(self.actor, self.org, **settings)
         return no_content()
 
     @route(
@@ -73,7 +73,7 @@ class OrgViewSet(ManagementViewSet):
         cascade = request.query_params.get("cascade", "false").strip().lower()
         if cascade not in ("true", "false"):
             raise field_problem("cascade", "Send true or false.")
-        orgs.delete_org(self.actor, self.org, cascade=cascade == "true")
+        org_lifecycle.delete_org(self.actor, self.org, cascade=cascade == "true")
         return no_content()
 
     @route(
@@ -83,7 +83,7 @@ class OrgViewSet(ManagementViewSet):
         answer=DnsCheckSerializer,
     )
     def dns(self, request: Request, **_: str) -> Response:
-        return Response(DnsCheckSerializer(check_dns_in_turn(self.org)).data)
+        return Response(DnsCheckSerializer(check_dns_for_request(self.org)).data)
 
 
 class SigningKeyViewSet(ManagementViewSet):

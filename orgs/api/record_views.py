@@ -12,7 +12,7 @@ from authority.api.problems import Problem, ProblemType, checking, field_problem
 from authority.database import first_id
 from orgs import ledger
 from orgs.api.base import ManagementViewSet, Who, route
-from orgs.api.serializers.records import CertificateSerializer, EventSerializer
+from orgs.api.serializers.record_serializers import CertificateSerializer, EventSerializer
 from orgs.models import Event, EventType
 
 

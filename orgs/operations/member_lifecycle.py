@@ -7,8 +7,8 @@ from authority.text import ascii_lower
 from authority.veraid import normalize_member_name
 from orgs import audit
 from orgs.locking import locked_member, locked_org
+from orgs.member_names import fold_name, normalize_email
 from orgs.models import EventType, Member, Org, Role
-from orgs.names import fold_name, normalize_email
 
 
 class MemberFields(TypedDict, total=False):

@@ -16,7 +16,7 @@ from authority.veraid import (
     MAX_TTL_OVERRIDE_SECONDS,
     normalize_org_name,
 )
-from orgs import audit, certificates, custody, dns
+from orgs import audit, dns, key_lifecycle, org_certificates
 from orgs.locking import locked_org
 from orgs.models import EventType, KeyState, Org, Role, SigningKey
 
@@ -39,14 +39,14 @@ def create_org(
     _apply(org, settings)
     key_size = check_key_size(DEFAULT_KEY_SIZE if key_size is None else key_size)
     key = SigningKey(org=org, state=KeyState.ACTIVE)
-    with custody.creating_key(key, key_size, Padding.PSS, lambda: _require_new_name(org)):
-        certificate = certificates.self_issue(key)
+    with key_lifecycle.creating_key(key, key_size, Padding.PSS, lambda: _require_new_name(org)):
+        certificate = org_certificates.self_issue(key)
         with transaction.atomic():
             _insert(org)
             key.save(force_insert=True)
             details = {**_describe(org), "keySize": key_size, "keyStore": key.store}
             audit.record(EventType.ORG_CREATED, actor, org, org.path, details)
-            certificates.install(key, certificate, actor)
+            org_certificates.install(key, certificate, actor)
             dns.schedule_refresh(org, timezone.now() + dns.MIN_REFRESH_INTERVAL)
     return org
 
@@ -67,7 +67,7 @@ def delete_org(actor: audit.Actor, org: Org, *, cascade: bool = False) -> None:
             _require_no_one_left_behind(org)
         audit.record(EventType.ORG_DELETED, actor, org, org.path, {"members": org.members.count()})
         for key in org.signing_keys.all():
-            custody.schedule_destruction(key, timezone.now())
+            key_lifecycle.schedule_destruction(key, timezone.now())
         queue.cancel(dns.REFRESH_ORG_JOB, str(org.id))
         org.delete()
 

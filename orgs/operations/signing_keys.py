@@ -9,10 +9,10 @@ from authority.api.problems import Problem, ProblemType
 from authority.dnssec.errors import TRANSIENT_DIAGNOSES
 from authority.keystores import Padding
 from authority.veraid import TxtRecord, TxtRecordError, find_record, parse_records
-from orgs import audit, certificates, custody, dns
+from orgs import audit, dns, key_lifecycle, org_certificates
 from orgs.locking import locked_org
 from orgs.models import DnsCheck, EventType, KeyState, Org, SigningKey
-from orgs.operations.orgs import check_key_size
+from orgs.operations.org_lifecycle import check_key_size
 
 # Keys in a KMS cost the operator money.
 MAX_SIGNING_KEYS = 10
@@ -29,7 +29,7 @@ def create_signing_key(actor: audit.Actor, org: Org, key_size: int | None = None
     key_size = check_key_size(_size_of(org.active_key) if key_size is None else key_size)
     key = SigningKey(org=org)
     with (
-        custody.creating_key(key, key_size, Padding.PSS, lambda: _require_room(org)),
+        key_lifecycle.creating_key(key, key_size, Padding.PSS, lambda: _require_room(org)),
         locked_org(org.id),
     ):
         _require_room(org)
@@ -42,8 +42,8 @@ def create_signing_key(actor: audit.Actor, org: Org, key_size: int | None = None
 def activate_signing_key(actor: audit.Actor, key: SigningKey) -> None:
     if key.state == KeyState.ACTIVE:
         return
-    _require_published(key, dns.check_dns_in_turn(key.org))
-    certificate = certificates.self_issue(key)
+    _require_published(key, dns.check_dns_for_request(key.org))
+    certificate = org_certificates.self_issue(key)
     with locked_org(key.org_id) as org:
         key, previous = _current(org, key), org.active_key
         if key == previous:
@@ -55,7 +55,7 @@ def activate_signing_key(actor: audit.Actor, key: SigningKey) -> None:
         audit.record(
             EventType.SIGNING_KEY_ACTIVATED, actor, org, key.path, {"retired": previous.path}
         )
-        certificates.install(key, certificate, actor)
+        org_certificates.install(key, certificate, actor)
         # The last check judged the record by the previous key.
         dns.schedule_refresh(org, timezone.now())
 
@@ -67,7 +67,7 @@ def delete_signing_key(actor: audit.Actor, key: SigningKey) -> None:
             raise Problem(ProblemType.SIGNING_KEY_ACTIVE, "Activate another key first.")
         audit.record(EventType.SIGNING_KEY_DELETED, actor, org, key.path, {"keyStore": key.store})
         unused_from = key.retired_at + _IN_FLIGHT_GRACE if key.retired_at else timezone.now()
-        custody.schedule_destruction(key, unused_from)
+        key_lifecycle.schedule_destruction(key, unused_from)
         key.delete()
 
 

@@ -11,9 +11,9 @@ from django.utils import timezone
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from authority.console.admin import export, paging
-from authority.console.admin.pages import list_url, url_of
-from authority.console.admin.urls import site
+from authority.admin import paging
+from authority.admin.pages import list_url, url_of
+from authority.admin.urls import site
 from authority.database import new_id
 from authority.jobs.models import Job
 from awala.messages import ReturnAddress
@@ -21,22 +21,23 @@ from awala.operations import schedule_bundle
 from credentials.member_bundles import issue_member_bundle
 from credentials.models import SignatureSpec
 from orgs import audit, dns
+from orgs.admin import csv_export
 from orgs.models import DnsCheck, Event, EventType, IssuedCertificate, Member, MemberKey, SigningKey
 from orgs.operations.api_keys import create_api_key
-from orgs.operations.members import create_member
-from tests.support.cast import TESTER
+from orgs.operations.member_lifecycle import create_member
+from tests.support.tenants import TESTER
 
 MARKUP = "\"'><xss>"
 LISTS = [list_url(model) for model in site._registry]
 
 
-def furnish(cast, org, text):
+def furnish(tenants, org, text):
     """A member with one of everything, and the text wherever text can go."""
     member = create_member(audit.Actor(text, text, text, text), org, name=text, role="REGULAR")
     options = {"jwtSubjectValue": text, "audience": text, "claims": {text: text}}
-    spec = cast.add_spec(member, plaintext=text.encode(), **options)
-    cast.exchange(spec)
-    key = MemberKey.objects.get(pk=cast.add_key(member)["id"])
+    spec = tenants.add_spec(member, plaintext=text.encode(), **options)
+    tenants.exchange(spec)
+    key = MemberKey.objects.get(pk=tenants.add_key(member)["id"])
     issue_member_bundle(TESTER, key)
     create_api_key(TESTER, member, text)
     schedule_bundle(TESTER, key, timezone.now(), ReturnAddress(peer_id=text))
@@ -54,9 +55,9 @@ def exported(browser, **query):
     return list(csv.DictReader(io.StringIO(text, newline="")))
 
 
-def test_on_every_page_markup_stays_text_and_nothing_secret_shows(cast, browser, monkeypatch):
-    spec = furnish(cast, cast.org, MARKUP)
-    trial = browser.submit(url_of(spec), token=cast.provider.mint(MARKUP, sub=f"\ud800{MARKUP}"))
+def test_on_every_page_markup_stays_text_and_nothing_secret_shows(tenants, browser, monkeypatch):
+    spec = furnish(tenants, tenants.org, MARKUP)
+    trial = browser.submit(url_of(spec), token=tenants.provider.mint(MARKUP, sub=f"\ud800{MARKUP}"))
     DnsCheck.objects.update(problem="no-ds", detail=MARKUP, broken_name="com.")
     monkeypatch.setattr(dns, "_fetch", lambda _: pytest.fail("a page waited on DNS"))
     pages = {"trial": trial, "message": browser.submit(url_of(spec.member, "suspend"))}
@@ -78,7 +79,7 @@ def test_on_every_page_markup_stays_text_and_nothing_secret_shows(cast, browser,
         assert "unsafe" not in page["Content-Security-Policy"]
 
 
-def test_each_list_costs_a_fixed_number_of_queries(cast, browser):
+def test_each_list_costs_a_fixed_number_of_queries(tenants, browser):
     def query_counts():
         for url in LISTS:
             with CaptureQueriesContext(connection) as queries:
@@ -86,22 +87,22 @@ def test_each_list_costs_a_fixed_number_of_queries(cast, browser):
             assert not any('COUNT(*) AS "__count"' in query["sql"] for query in queries), url
             yield len(queries)
 
-    furnish(cast, cast.org, "first")
+    furnish(tenants, tenants.org, "first")
     before = list(query_counts())
-    for org in (cast.other_org, cast.add_org("third.example")):
-        furnish(cast, org, "another")
+    for org in (tenants.other_org, tenants.add_org("third.example")):
+        furnish(tenants, org, "another")
 
     assert list(query_counts()) == before
 
 
-def test_searches_and_filters_find_their_rows(cast, browser):
-    spec = furnish(cast, cast.other_org, "Zoë")
+def test_searches_and_filters_find_their_rows(tenants, browser):
+    spec = furnish(tenants, tenants.other_org, "Zoë")
     zoe, entry = spec.member, IssuedCertificate.objects.get(member_id=spec.member_id)
 
     for text in ("ZOË", "zoë@other.example", zoe.id):
         assert rows(browser, Member, q=text) == [zoe]
-    assert rows(browser, Member, q="Bob@Example.com") == [cast.bob]
-    assert rows(browser, Member, org=cast.other_org.id, role="admin") == [cast.outsider]
+    assert rows(browser, Member, q="Bob@Example.com") == [tenants.bob]
+    assert rows(browser, Member, org=tenants.other_org.id, role="admin") == [tenants.outsider]
     for text in (spec.exchange_url, "other.example", "127.0.0"):
         assert rows(browser, SignatureSpec, q=text) == [spec]
     for query in ({"q": entry.serial.upper()}, {"q": "ZOË"}, {"holder": "member"}):
@@ -129,7 +130,7 @@ def test_searches_and_filters_find_their_rows(cast, browser):
         "_popup=1",
     ],
 )
-def test_a_mangled_address_is_never_a_server_error(cast, browser, query):
+def test_a_mangled_address_is_never_a_server_error(tenants, browser, query):
     for url in [*LISTS, list_url(Event, "export")]:
         assert browser.get(f"{url}?{query}", follow=True).status_code in (200, 400), url
 
@@ -144,7 +145,7 @@ def test_a_mangled_id_is_refused(browser):
 @pytest.mark.parametrize(("query", "step"), [({}, 1), ({"q": "needle"}, 7)])
 def test_pages_and_the_export_miss_and_repeat_nothing(browser, monkeypatch, query, step):
     monkeypatch.setattr(paging, "SCAN_ROWS", 30)
-    monkeypatch.setattr(export, "_BATCH", 3)
+    monkeypatch.setattr(csv_export, "_BATCH", 3)
     times = [timezone.now() - timedelta(seconds=age) for age in range(120)]
     events = Event.objects.bulk_create(
         Event(id=new_id(at), at=at, type="org-created", actor="hay" if number % 7 else "NEEDLE")
@@ -174,7 +175,7 @@ def test_no_exported_cell_is_a_formula(browser):
 @settings(derandomize=True, deadline=None)
 @given(st.text('=+-@;\t\r\n "a', max_size=12))
 def test_no_way_of_splitting_a_cell_starts_a_formula(text):
-    defused = export.defuse(text)
+    defused = csv_export.defuse(text)
 
     assert defused.replace("'", "") == text
     for piece in re.split("[;\t\r\n]", defused):
@@ -182,7 +183,7 @@ def test_no_way_of_splitting_a_cell_starts_a_formula(text):
 
 
 @pytest.mark.any_database
-def test_the_records_cannot_be_changed(cast, browser):
+def test_the_records_cannot_be_changed(tenants, browser):
     for row in (Event.objects.first(), IssuedCertificate.objects.first()):
         assert browser.post(url_of(row).replace("change", "delete")).status_code == 404
         browser.post(list_url(type(row)), {"action": "delete_selected", "_selected_action": row.pk})

@@ -7,8 +7,8 @@ from django.contrib.sessions.models import Session
 from django.test import Client
 from django.utils import timezone
 
-from authority.console.admin.pages import url_of
-from authority.console.admin.urls import site
+from authority.admin.pages import url_of
+from authority.admin.urls import site
 from authority.database import new_id
 
 
@@ -78,13 +78,13 @@ def test_every_page_needs_a_sign_in(db):
 
 
 @pytest.mark.any_database
-def test_a_form_from_elsewhere_changes_nothing(cast, browser):
+def test_a_form_from_elsewhere_changes_nothing(tenants, browser):
     browser.handler.enforce_csrf_checks = True
 
-    response = browser.post(url_of(cast.bob, "delete"), {"confirmed": "yes"})
+    response = browser.post(url_of(tenants.bob, "delete"), {"confirmed": "yes"})
 
     assert (response.status_code, "AUTHORITY_PUBLIC_URL" in response.text) == (403, True)
-    assert cast.org.members.filter(name="bob").exists()
+    assert tenants.org.members.filter(name="bob").exists()
 
 
 @pytest.mark.any_database

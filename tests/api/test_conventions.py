@@ -12,13 +12,13 @@ MEMBERS = "/orgs/example.com/members"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
-def test_json_is_read_in_the_encodings_that_windows_saves(cast, encoding):
+def test_json_is_read_in_the_encodings_that_windows_saves(tenants, encoding):
     body = json.dumps({"name": "Zoë", "role": "REGULAR"}, ensure_ascii=False).encode(encoding)
 
-    assert cast.as_admin.post(MEMBERS, data=body).json()["name"] == "Zoë"
+    assert tenants.as_admin.post(MEMBERS, data=body).json()["name"] == "Zoë"
 
 
-def test_a_body_that_is_not_a_json_object_says_why(cast):
+def test_a_body_that_is_not_a_json_object_says_why(tenants):
     for body, cause in {
         b"role=REGULAR": "line 1 column 1",
         b"[]": "object",
@@ -28,91 +28,96 @@ def test_a_body_that_is_not_a_json_object_says_why(cast):
         b'{"a":' * 33 + b"1" + b"}" * 33: "32 levels",
         b"[" * 200_000: "32 levels",
     }.items():
-        response = cast.as_admin.post(MEMBERS, data=body)
+        response = tenants.as_admin.post(MEMBERS, data=body)
         assert refusal(response) == (400, "malformed-json")
         assert cause in response.json()["detail"]
 
 
-def test_a_body_must_be_json_of_a_sane_size(cast):
+def test_a_body_must_be_json_of_a_sane_size(tenants):
     form = {"Content-Type": "application/x-www-form-urlencoded"}
 
-    assert refusal(cast.as_admin.post(MEMBERS, data=b"a=b", headers=form))[0] == 415
-    assert refusal(cast.as_admin.post(MEMBERS, {"name": "x" * 262_144})) == (413, "body-too-large")
+    assert refusal(tenants.as_admin.post(MEMBERS, data=b"a=b", headers=form))[0] == 415
+    assert refusal(tenants.as_admin.post(MEMBERS, {"name": "x" * 262_144})) == (
+        413,
+        "body-too-large",
+    )
 
 
-def test_unknown_routes_and_methods_are_problems_not_redirects(cast):
+def test_unknown_routes_and_methods_are_problems_not_redirects(tenants):
     for path in ("/orgs/", "/nowhere", f"{MEMBERS}/", "/administrator", "/docsx"):
-        assert refusal(cast.as_admin.get(path, headers={"Accept": "text/html"})) == (
+        assert refusal(tenants.as_admin.get(path, headers={"Accept": "text/html"})) == (
             404,
             "not-found",
         )
     for method in ("PUT", "OPTIONS"):
-        response = cast.as_admin.request(method, MEMBERS)
+        response = tenants.as_admin.request(method, MEMBERS)
         assert refusal(response) == (405, "method-not-allowed")
         assert response["Allow"] == "GET, HEAD, POST"
 
 
-def test_a_bug_is_a_problem_that_gives_nothing_away(cast):
-    with mock.patch("orgs.api.orgs.check_dns_in_turn", side_effect=RuntimeError("a secret")):
-        response = cast.as_admin.get(f"{cast.org.path}/dns")
+def test_a_bug_is_a_problem_that_gives_nothing_away(tenants):
+    with mock.patch(
+        "orgs.api.org_views.check_dns_for_request", side_effect=RuntimeError("a secret")
+    ):
+        response = tenants.as_admin.get(f"{tenants.org.path}/dns")
 
     assert refusal(response) == (500, "internal-error")
     assert b"secret" not in response.content
 
 
-def test_a_request_id_is_echoed_only_if_it_is_harmless(cast, configure):
+def test_a_request_id_is_echoed_only_if_it_is_harmless(tenants, configure):
     configure(REQUEST_ID_HEADER="X-Trace")
 
     def echo(value):
-        return cast.as_nobody.get("/healthz", headers={"X-Trace": value})["X-Trace"]
+        return tenants.as_nobody.get("/healthz", headers={"X-Trace": value})["X-Trace"]
 
     assert echo("Root=1-67891233-abcdef") == "Root=1-67891233-abcdef"
     assert len(echo("<script>")) == len(echo("x" * 200)) == 32
 
 
-def test_pages_hold_each_row_once_while_rows_come_and_go(cast):
-    Member.objects.bulk_create(Member(org=cast.org) for _ in range(150))
-    first = cast.as_admin.read(MEMBERS)
-    cast.as_admin.delete(first["results"][-1]["self"])
+def test_pages_hold_each_row_once_while_rows_come_and_go(tenants):
+    Member.objects.bulk_create(Member(org=tenants.org) for _ in range(150))
+    first = tenants.as_admin.read(MEMBERS)
+    tenants.as_admin.delete(first["results"][-1]["self"])
 
-    second = cast.as_admin.read(first["next"])
+    second = tenants.as_admin.read(first["next"])
 
     assert (len(first["results"]), len(second["results"]), second["next"]) == (100, 53, None)
     assert first["next"].startswith(f"{MEMBERS}?")
     assert len({member["id"] for member in first["results"] + second["results"]}) == 153
-    assert [org["name"] for org in cast.as_root.read_all("/orgs?limit=1")] == [
+    assert [org["name"] for org in tenants.as_root.read_all("/orgs?limit=1")] == [
         "example.com",
         "other.example",
     ]
 
 
-def test_a_bad_limit_or_cursor_names_itself(cast):
+def test_a_bad_limit_or_cursor_names_itself(tenants):
     for query in ("limit=0", "limit=1001", "limit=x", "limit=²", "cursor=nonsense", "cursor=%00"):
-        response = cast.as_admin.get(f"{MEMBERS}?{query}")
+        response = tenants.as_admin.get(f"{MEMBERS}?{query}")
         assert list(response.json()["errors"]) == [query.partition("=")[0]]
 
 
-def test_a_page_costs_a_fixed_number_of_queries(cast):
+def test_a_page_costs_a_fixed_number_of_queries(tenants):
     for name in ("one", "two"):
-        cast.add_spec()
-        cast.as_alice.get(cast.add_key()["bundle"])
-        cast.as_alice.create(f"{cast.alice.path}/api-keys", {"name": name})
-    cast.as_admin.create(f"{cast.org.path}/signing-keys")
-    cast.as_root.create(
-        f"{cast.other_org.path}/members", {"email": cast.admin.email, "role": "ORG_ADMIN"}
+        tenants.add_spec()
+        tenants.as_alice.get(tenants.add_key()["bundle"])
+        tenants.as_alice.create(f"{tenants.alice.path}/api-keys", {"name": name})
+    tenants.as_admin.create(f"{tenants.org.path}/signing-keys")
+    tenants.as_root.create(
+        f"{tenants.other_org.path}/members", {"email": tenants.admin.email, "role": "ORG_ADMIN"}
     )
     expected = {
         "/me": 1,
         "/orgs": 2,
         "/certs": 2,
-        **{f"{cast.org.path}/{rows}": 2 for rows in ("members", "events", "signing-keys")},
+        **{f"{tenants.org.path}/{rows}": 2 for rows in ("members", "events", "signing-keys")},
         **{
-            f"{cast.alice.path}/{rows}": 3
+            f"{tenants.alice.path}/{rows}": 3
             for rows in ("public-keys", "signature-specs", "api-keys")
         },
     }
 
     for path, count in expected.items():
         with CaptureQueriesContext(connection) as queries:
-            assert len(cast.as_admin.read(path)["results"]) >= 2
+            assert len(tenants.as_admin.read(path)["results"]) >= 2
         assert len(queries) == count, path

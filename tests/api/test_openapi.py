@@ -8,7 +8,7 @@ from django.core.management import call_command
 from authority.api.schema import routes
 from awala.views import BUNDLE_REQUEST_TYPE, KEY_IMPORT_TYPE
 from tests.support.api import Api
-from tests.support.cast import private_key, public_key_base64
+from tests.support.tenants import private_key, public_key_base64
 
 
 @pytest.fixture(scope="module")

@@ -1,8 +1,8 @@
 import pytest
 from django.utils import timezone
 
-from authority.console import background
 from authority.jobs.models import Job
+from authority.server import background
 from tests.support.awala import DIALECTS, Middleware, Sender, import_token
 
 
@@ -14,19 +14,19 @@ def middleware(configure):
 
 
 @pytest.fixture
-def alice(cast, middleware):
-    return Sender(cast.as_nobody)
+def alice(tenants, middleware):
+    return Sender(tenants.as_nobody)
 
 
 @pytest.fixture(params=DIALECTS)
-def sender(request, cast, middleware):
+def sender(request, tenants, middleware):
     """Alice, in each dialect."""
-    return Sender(cast.as_nobody, dialect=request.param)
+    return Sender(tenants.as_nobody, dialect=request.param)
 
 
 @pytest.fixture
-def token(cast):
-    return import_token(cast.as_alice, cast.alice.path)
+def token(tenants):
+    return import_token(tenants.as_alice, tenants.alice.path)
 
 
 @pytest.fixture

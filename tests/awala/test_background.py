@@ -6,23 +6,23 @@ import pytest
 import time_machine
 from django.utils import timezone
 
-from authority.console.metrics import counts
 from authority.jobs import queue
 from authority.jobs.models import Job
+from authority.server.metrics import counts
 from authority.veraid import Certificate
-from orgs import custody, dns
+from orgs import dns, key_lifecycle
 from orgs.models import DnsCheck, ImportToken, Org, SpentToken
 
 
-def test_chains_and_org_certificates_are_renewed_ahead_of_need(work, cast):
-    dns.check_dns(cast.org)
+def test_chains_and_org_certificates_are_renewed_ahead_of_need(work, tenants):
+    dns.check_dns(tenants.org)
     with time_machine.travel(timezone.now() + timedelta(days=2)):
         work()
         now = timezone.now()
 
-    check = DnsCheck.objects.get(org=cast.org)
-    key = Org.objects.get(pk=cast.org.pk).active_key
-    assert now < Job.objects.get(key=str(cast.org.id)).run_at < check.stale_at
+    check = DnsCheck.objects.get(org=tenants.org)
+    key = Org.objects.get(pk=tenants.org.pk).active_key
+    assert now < Job.objects.get(key=str(tenants.org.id)).run_at < check.stale_at
     assert Certificate.from_der(bytes(key.certificate_der)).not_after > now + timedelta(days=89)
 
 
@@ -38,7 +38,7 @@ def test_a_key_that_cannot_be_destroyed_yet_is_kept_and_counted(work, configure,
     errors = []
     monkeypatch.setattr(counts, "count_key_store_error", lambda: errors.append(1))
     payload = {"store": "PKCS11", "reference": "00"}  # A store that is not set up.
-    queue.schedule(custody.DESTROY_KEY_JOB, "key", run_at=timezone.now(), payload=payload)
+    queue.schedule(key_lifecycle.DESTROY_KEY_JOB, "key", run_at=timezone.now(), payload=payload)
     work()
     work()
     assert (Job.objects.get(key="key").attempts, errors) == (2, [1, 1])

@@ -11,26 +11,26 @@ from authority.api.problems import Problem
 from authority.jobs.models import Job
 from awala.models import BundleRequest
 from awala.operations import requests_with_progress, retry_now
-from orgs import upkeep
+from orgs import jobs
 from orgs.models import Event
 from tests.support.api import refusal
 from tests.support.awala import BUNDLE_REQUEST, Sender, accepted, encode
-from tests.support.cast import TESTER, private_key
+from tests.support.tenants import TESTER, private_key
 
 BAD_SIGNATURE = (400, "bundle-request-invalid-signature")
 
 
 @pytest.fixture
-def key_id(cast):
-    return cast.add_key()["id"]
+def key_id(tenants):
+    return tenants.add_key()["id"]
 
 
 def in_days(days):
     return timezone.now() + timedelta(days=days)
 
 
-def test_a_new_request_replaces_the_keys_last(cast, sender, key_id):
-    Sender(cast.as_nobody, "0earlier").request_bundle(key_id, in_days(1))
+def test_a_new_request_replaces_the_keys_last(tenants, sender, key_id):
+    Sender(tenants.as_nobody, "0earlier").request_bundle(key_id, in_days(1))
     sender.request_bundle(key_id, start := in_days(9))
 
     request = requests_with_progress().get()
@@ -47,16 +47,16 @@ def test_any_salt_length_will_do(alice, key_id):
 
 
 @pytest.mark.any_database
-def test_only_the_key_can_replace_its_request_and_each_field_is_signed(cast, middleware, key_id):
-    alice = Sender(cast.as_nobody, dialect="plain")
-    stranger = Sender(cast.as_nobody, "0ther", "plain", private_key("other.example"))
+def test_only_the_key_can_replace_its_request_and_each_field_is_signed(tenants, middleware, key_id):
+    alice = Sender(tenants.as_nobody, dialect="plain")
+    stranger = Sender(tenants.as_nobody, "0ther", "plain", private_key("other.example"))
     genuine = alice.request_bundle(key_id, in_days(1))
     before = BundleRequest.objects.get()
 
     for fields in (
         stranger.bundle_request(key_id),
         stranger.bundle_request(alice.key_sha256),
-        genuine | {"publicKeyId": cast.add_key(cast.bob)["id"]},
+        genuine | {"publicKeyId": tenants.add_key(tenants.bob)["id"]},
         genuine | {"memberBundleStartDate": in_days(2).isoformat()},
         genuine | {"awalaPda": encode(b"0ther")},
         genuine | {"signature": "AAAA"},
@@ -71,8 +71,8 @@ def test_an_unknown_key_is_refused(alice):
         assert refusal(response) == (400, "bundle-request-unknown-key")
 
 
-def test_a_replay_changes_nothing_from_any_peer_at_any_time(cast, alice, key_id):
-    stranger = Sender(cast.as_nobody, "0ther")
+def test_a_replay_changes_nothing_from_any_peer_at_any_time(tenants, alice, key_id):
+    stranger = Sender(tenants.as_nobody, "0ther")
     old = alice.request_bundle(key_id, in_days(1))
     new = alice.request_bundle(key_id, in_days(2))
     before, entries = BundleRequest.objects.get(), Event.objects.count()
@@ -84,7 +84,7 @@ def test_a_replay_changes_nothing_from_any_peer_at_any_time(cast, alice, key_id)
 
     BundleRequest.objects.all().delete()
     with time_machine.travel(in_days(3650)):
-        upkeep.prune_batch()
+        jobs.prune_batch()
         accepted(stranger.send(BUNDLE_REQUEST, old))
     assert not BundleRequest.objects.exists()
 
@@ -98,18 +98,22 @@ def test_a_signature_without_its_leading_zero_is_not_a_new_one(alice, key_id):
     assert refusal(alice.send(BUNDLE_REQUEST, shortened)) == BAD_SIGNATURE
 
 
-def test_a_keys_sha256_names_every_registration_of_it(cast, alice, key_id):
-    ids = {key_id, cast.add_key(service_oid="1.2.3")["id"], cast.add_key(cast.outsider)["id"]}
-    cast.add_key(key=private_key("other.example"))
+def test_a_keys_sha256_names_every_registration_of_it(tenants, alice, key_id):
+    ids = {
+        key_id,
+        tenants.add_key(service_oid="1.2.3")["id"],
+        tenants.add_key(tenants.outsider)["id"],
+    }
+    tenants.add_key(key=private_key("other.example"))
     alice.request_bundle(alice.key_sha256.upper())
     assert {str(request.key_id) for request in BundleRequest.objects.all()} == ids
 
 
 def test_requests_are_listed_with_their_progress_in_one_query(
-    cast, alice, django_assert_num_queries
+    tenants, alice, django_assert_num_queries
 ):
     for _ in range(3):
-        alice.request_bundle(cast.add_key()["id"])
+        alice.request_bundle(tenants.add_key()["id"])
     Job.objects.update(attempts=2, last_error="It is down.")
     with django_assert_num_queries(1):
         rows = [(str(r.key.member), r.attempts, r.last_error) for r in requests_with_progress()]

@@ -7,20 +7,20 @@ from django.db import connection
 from django.utils import timezone
 
 from authority.config import current_config
-from authority.console import background
 from authority.jobs.models import Job
 from authority.outbound import HttpClient
+from authority.server import background
 from authority.veraid import MemberIdBundle
 from authority.veraid.certificates import verify_issuer
 from awala.models import BundleRequest
 from awala.operations import requests_with_progress
 from orgs.models import IssuedCertificate, MemberKey, Org
-from orgs.operations.members import update_member
+from orgs.operations.member_lifecycle import update_member
 from orgs.operations.signing_keys import activate_signing_key, create_signing_key
 from tests.support.awala import Middleware, Sender, encode
-from tests.support.cast import TESTER, public_key_der
 from tests.support.http import HANG, Reply
 from tests.support.programs import wait_until
+from tests.support.tenants import TESTER, public_key_der
 
 DOWN = lambda _: Reply(503, b"a reply's s3cret")  # noqa: E731
 UP = lambda _: None  # noqa: E731
@@ -63,9 +63,9 @@ def test_a_bundle_goes_back_once_in_the_dialect_that_asked(
     assert not BundleRequest.objects.exists()
 
 
-def test_a_bundle_is_issued_at_its_start_date_and_never_before(work, cast, alice, middleware):
+def test_a_bundle_is_issued_at_its_start_date_and_never_before(work, tenants, alice, middleware):
     start = timezone.now() + timedelta(days=30)
-    alice.request_bundle(cast.add_key()["id"], start)
+    alice.request_bundle(tenants.add_key()["id"], start)
     with time_machine.travel(start - timedelta(minutes=1)):
         work()
         Job.objects.update(run_at=timezone.now())  # As if a worker's clock had stepped back.
@@ -78,12 +78,14 @@ def test_a_bundle_is_issued_at_its_start_date_and_never_before(work, cast, alice
 
 
 @pytest.mark.parametrize("answer", [None, Reply(500)], ids=["succeeds", "fails"])
-def test_a_request_replaced_during_its_delivery_is_not_lost(work, cast, alice, middleware, answer):
-    key_id = cast.add_key()["id"]
+def test_a_request_replaced_during_its_delivery_is_not_lost(
+    work, tenants, alice, middleware, answer
+):
+    key_id = tenants.add_key()["id"]
 
     def replace(_):
         middleware.on_parcel = UP
-        Sender(cast.as_nobody, "0newer").request_bundle(key_id)
+        Sender(tenants.as_nobody, "0newer").request_bundle(key_id)
         connection.close()
         return answer
 
@@ -105,20 +107,20 @@ class TestWhoGetsNone:
         assert (certificates(), middleware.parcels) == (0, [])
         assert not Job.objects.filter(kind="deliver-bundle").exists()
 
-    def test_a_suspended_member_until_it_is_lifted(self, work, cast, alice, token, middleware):
-        update_member(TESTER, cast.alice, suspended=True)
+    def test_a_suspended_member_until_it_is_lifted(self, work, tenants, alice, token, middleware):
+        update_member(TESTER, tenants.alice, suspended=True)
         alice.import_key(token)
         work()
         assert (certificates(), middleware.parcels) == (0, [])
         assert "suspended" in last_error()
 
-        update_member(TESTER, cast.alice, suspended=False)
+        update_member(TESTER, tenants.alice, suspended=False)
         work()
         assert middleware.peers == [alice.peer]
 
     @pytest.mark.parametrize("is_retry", [False, True])
-    def test_a_member_suspended_in_mid_delivery(self, work, cast, token, middleware, is_retry):
-        Sender(cast.as_nobody, dialect="plain").import_key(token)
+    def test_a_member_suspended_in_mid_delivery(self, work, tenants, token, middleware, is_retry):
+        Sender(tenants.as_nobody, dialect="plain").import_key(token)
         answer = middleware.routes["/"]
         if is_retry:
             middleware.on_parcel = DOWN
@@ -126,7 +128,7 @@ class TestWhoGetsNone:
             middleware.on_parcel = UP
 
         def suspend(request):
-            update_member(TESTER, cast.alice, suspended=True)
+            update_member(TESTER, tenants.alice, suspended=True)
             connection.close()
             return answer(request)
 
@@ -138,9 +140,9 @@ class TestWhoGetsNone:
 
 @pytest.mark.parametrize("is_retry", [False, True])
 def test_a_member_renamed_in_mid_delivery_gets_no_certificate_for_the_old_name(
-    work, cast, token, middleware, is_retry
+    work, tenants, token, middleware, is_retry
 ):
-    Sender(cast.as_nobody, dialect="plain").import_key(token)
+    Sender(tenants.as_nobody, dialect="plain").import_key(token)
     answer = middleware.routes["/"]
     if is_retry:
         middleware.on_parcel = DOWN
@@ -148,7 +150,7 @@ def test_a_member_renamed_in_mid_delivery_gets_no_certificate_for_the_old_name(
         middleware.on_parcel = UP
 
     def rename(request):
-        update_member(TESTER, cast.alice, name="alicia")
+        update_member(TESTER, tenants.alice, name="alicia")
         connection.close()
         return answer(request)
 
@@ -161,7 +163,7 @@ def test_a_member_renamed_in_mid_delivery_gets_no_certificate_for_the_old_name(
 @pytest.mark.any_database
 class TestDestinations:
     def test_an_orgs_own_endpoint_comes_first_but_is_guarded(
-        self, work, cast, alice, token, middleware, configure
+        self, work, tenants, alice, token, middleware, configure
     ):
         with Middleware() as own:
             Org.objects.update(awala_endpoint=f"{own.url}/")
@@ -184,11 +186,11 @@ class TestDestinations:
         assert certificates() == 0
 
     def test_a_wrong_answer_is_a_failure_whose_error_holds_no_secret(
-        self, work, cast, token, middleware, configure
+        self, work, tenants, token, middleware, configure
     ):
         url = middleware.url.replace("//", "//user:s3cret@") + "/?key=s3cret"
         configure(CE_CHANNEL_AWALA_OUTGOING_MESSAGES=url)
-        Sender(cast.as_nobody, dialect="plain").import_key(token)
+        Sender(tenants.as_nobody, dialect="plain").import_key(token)
         for reply, cause in (
             (DOWN, "503"),
             (Reply.redirect("/events", 307), "307"),
@@ -202,29 +204,31 @@ class TestDestinations:
         assert (requests_with_progress().get().attempts, certificates()) == (4, 0)
 
     def test_an_endpoint_that_hangs_holds_up_no_other(
-        self, transactional_db, cast, alice, middleware
+        self, transactional_db, tenants, alice, middleware
     ):
         worker, attempts = background.new_worker(), requests_with_progress().values_list("attempts")
         with Middleware() as own:
             own.routes["/"] = HANG
-            Org.objects.filter(pk=cast.other_org.pk).update(awala_endpoint=f"{own.url}/")
+            Org.objects.filter(pk=tenants.other_org.pk).update(awala_endpoint=f"{own.url}/")
             for _ in range(12):
-                cast.add_key(cast.outsider)
+                tenants.add_key(tenants.outsider)
             alice.request_bundle()  # Her key's twelve registrations in the other org.
             worker.start()
             try:
                 wait_until(lambda: len(own.requests) == 2, "the endpoint to hang")
-                alice.request_bundle(cast.add_key()["id"])
+                alice.request_bundle(tenants.add_key()["id"])
                 wait_until(lambda: middleware.parcels, "the other org's bundle")
                 assert (len(own.requests), set(attempts)) == (2, {(0,)})
             finally:
                 own.stop()
                 worker.stop()
 
-    def test_a_broken_org_holds_up_no_other(self, work, cast, alice, middleware):
-        cast.dns.unpublish(cast.other_org.name)
-        Sender(cast.as_nobody, "0utsider").request_bundle(cast.add_key(cast.outsider)["id"])
-        alice.request_bundle(cast.add_key()["id"])
+    def test_a_broken_org_holds_up_no_other(self, work, tenants, alice, middleware):
+        tenants.dns.unpublish(tenants.other_org.name)
+        Sender(tenants.as_nobody, "0utsider").request_bundle(
+            tenants.add_key(tenants.outsider)["id"]
+        )
+        alice.request_bundle(tenants.add_key()["id"])
         work()
         assert middleware.peers == [alice.peer]
         assert "_veraid.other.example" in last_error()
@@ -253,16 +257,16 @@ class TestRetries:
         assert len({r.headers["ce-id"] for r in middleware.requests if r.path == "/"}) == 1
 
     @pytest.mark.any_database
-    def test_a_renamed_member_gets_a_new_certificate(self, work, cast, middleware):
-        update_member(TESTER, cast.alice, name="alicia")
+    def test_a_renamed_member_gets_a_new_certificate(self, work, tenants, middleware):
+        update_member(TESTER, tenants.alice, name="alicia")
         middleware.on_parcel = UP
         work()
         assert delivered(middleware).member_certificate.common_name == "alicia"
 
     @pytest.mark.any_database
-    def test_a_new_org_key_issues_a_new_certificate(self, work, cast, middleware):
-        key = create_signing_key(TESTER, cast.org)
-        cast.dns.publish(cast.org.name, [key.txt_record_rdata])
+    def test_a_new_org_key_issues_a_new_certificate(self, work, tenants, middleware):
+        key = create_signing_key(TESTER, tenants.org)
+        tenants.dns.publish(tenants.org.name, [key.txt_record_rdata])
         activate_signing_key(TESTER, key)
         middleware.on_parcel = UP
         work()
@@ -272,7 +276,7 @@ class TestRetries:
 
 
 def test_an_event_is_repeated_unchanged_until_the_sink_takes_it(
-    work, cast, alice, token, middleware
+    work, tenants, alice, token, middleware
 ):
     middleware.routes["/events"] = DOWN
     alice.import_key(token)
@@ -285,4 +289,4 @@ def test_an_event_is_repeated_unchanged_until_the_sink_takes_it(
     first, second = middleware.events
     assert (dict(first.headers), first.body) == (dict(second.headers), second.body)
     assert first.headers["ce-source"] == current_config().public_url
-    assert json.loads(first.body)["memberId"] == str(cast.alice.id)
+    assert json.loads(first.body)["memberId"] == str(tenants.alice.id)

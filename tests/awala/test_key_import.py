@@ -13,7 +13,7 @@ from awala.models import AcceptedMessage, BundleRequest
 from orgs.models import Event, ImportToken, MemberKey
 from tests.support.api import refusal
 from tests.support.awala import KEY_IMPORT, Sender, encode
-from tests.support.cast import private_key, public_key_der
+from tests.support.tenants import private_key, public_key_der
 from tests.support.threads import together
 
 TOKEN_INVALID = (400, "import-token-invalid")
@@ -26,11 +26,11 @@ def effects():
     return [rows.count() for rows in (*tables, *jobs)]
 
 
-def test_an_import_registers_the_key_and_queues_its_event_and_bundle(cast, sender, token):
+def test_an_import_registers_the_key_and_queues_its_event_and_bundle(tenants, sender, token):
     sender.import_key(token)
 
     assert effects() == [0, 1, 1, 1, 1]
-    key = cast.alice.public_keys.get()
+    key = tenants.alice.public_keys.get()
     assert bytes(key.public_key_der) == public_key_der(sender.key)
     assert key.service_oid == TEST_SERVICE_OID
     assert key.bundle_request.dialect == sender.dialect
@@ -46,8 +46,8 @@ def test_no_event_is_queued_without_a_sink(alice, token, configure):
     assert effects() == [0, 1, 1, 1, 0]
 
 
-def test_an_unusable_key_does_not_spend_the_token(cast, alice, token):
-    for key in ("AAAA", "not a key", encode(bytes(cast.org.active_key.public_key_der))):
+def test_an_unusable_key_does_not_spend_the_token(tenants, alice, token):
+    for key in ("AAAA", "not a key", encode(bytes(tenants.org.active_key.public_key_der))):
         response = alice.send(KEY_IMPORT, alice.key_import(token) | {"publicKey": key})
         assert refusal(response) == (400, "malformed-public-key")
     assert effects() == [1, 0, 0, 0, 0]
@@ -73,10 +73,10 @@ def test_an_unknown_or_expired_token_is_refused(alice, token):
     assert effects() == [1, 0, 0, 0, 0]
 
 
-def test_a_repeat_has_no_second_effect_and_another_key_is_refused(cast, alice, token):
+def test_a_repeat_has_no_second_effect_and_another_key_is_refused(tenants, alice, token):
     alice.import_key(token)
-    Sender(cast.as_nobody, "0ther").import_key(token)
-    other = Sender(cast.as_nobody, key=private_key("example.com"))
+    Sender(tenants.as_nobody, "0ther").import_key(token)
+    other = Sender(tenants.as_nobody, key=private_key("example.com"))
 
     assert refusal(other.send(KEY_IMPORT, other.key_import(token))) == TOKEN_INVALID
     assert effects() == [0, 1, 1, 1, 1]

@@ -9,12 +9,12 @@ from tests.support.awala import KEY_IMPORT, OUTGOING, SECRET, Sender, accepted, 
 pytestmark = pytest.mark.any_database
 
 
-def test_the_route_is_absent_until_the_middleware_is_set_up(cast, token):
-    alice = Sender(cast.as_nobody)
+def test_the_route_is_absent_until_the_middleware_is_set_up(tenants, token):
+    alice = Sender(tenants.as_nobody)
     assert refusal(alice.send(KEY_IMPORT, alice.key_import(token))) == (404, "not-found")
 
 
-def test_only_the_secret_opens_the_route(cast, alice, token):
+def test_only_the_secret_opens_the_route(tenants, alice, token):
     message = alice.key_import(token)
     for authorization in (
         None,
@@ -25,7 +25,7 @@ def test_only_the_secret_opens_the_route(cast, alice, token):
         "Basic !",
         f"Basic {encode(SECRET.encode())}",
         f"Basic {encode(f'{SECRET}:wrong'.encode())}",
-        cast.as_root.headers["Authorization"],
+        tenants.as_root.headers["Authorization"],
     ):
         response = alice.send(KEY_IMPORT, message, {"Authorization": authorization})
         assert refusal(response) == (401, "authentication-required"), authorization
@@ -64,12 +64,12 @@ def test_an_invalid_envelope_is_refused_with_its_cause(alice, token):
     assert not BundleRequest.objects.exists()
 
 
-def test_an_invalid_body_is_refused_with_its_cause(cast, alice, token):
+def test_an_invalid_body_is_refused_with_its_cause(tenants, alice, token):
     for body in (b" ", b"[]", b"{", b"\xff"):
         assert refusal(alice.send(KEY_IMPORT, data=body)) == (400, "malformed-json")
     assert refusal(alice.send(KEY_IMPORT, data=b" " * 300_000)) == (413, "body-too-large")
 
-    plain = Sender(cast.as_nobody, dialect="plain")
+    plain = Sender(tenants.as_nobody, dialect="plain")
     for pda in (None, "", "not base64!", 7):
         response = plain.send(KEY_IMPORT, plain.key_import(token) | {"awalaPda": pda})
         assert (response.status_code, list(response.json()["errors"])) == (400, ["awalaPda"])

@@ -12,7 +12,7 @@ import time
 
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
-from tests.benchmarks.ballast import fill
+from tests.benchmarks.seed_before_start import fill
 from tests.support.admin import Browser
 from tests.support.installation import Installation, postgres_environment
 from tests.support.postgres import Postgres

@@ -17,19 +17,19 @@ from django.db import connections
 from django.utils import timezone
 
 from authority.config.storage import postgresql_settings
-from authority.console import startup
 from authority.jobs import leases
+from authority.jobs.fair_scheduling import FairScheduler, Kind
 from authority.jobs.lanes import lane_of
 from authority.jobs.models import Job
-from authority.jobs.turns import Kind, Turns
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
+from authority.server import startup
 from authority.veraid import TEST_SERVICE_OID
 from tests.support.awala import Middleware, Sender
-from tests.support.cast import private_key, public_key_base64
 from tests.support.installation import Installation, postgres_environment
 from tests.support.postgres import Postgres
 from tests.support.programs import wait_until
+from tests.support.tenants import private_key, public_key_base64
 
 QUEUE_LENGTHS = (100, 100_000)
 
@@ -83,11 +83,11 @@ def search_milliseconds(length, are_due):
     wanted = Job.objects.create(kind="job", key="wanted", lane=free, run_at=now, is_ready=True)
     samples = []
     for _ in range(200):
-        turns = Turns(Kind("job", print, threads=6))
-        turns.running = (Job(lane=busy),) * turns.kind.threads_per_lane
+        scheduler = FairScheduler(Kind("job", print, threads=6))
+        scheduler.running = (Job(lane=busy),) * scheduler.kind.threads_per_lane
         started = time.perf_counter()
         leases.mark_ready(now)
-        job = leases.any_ready() and turns.take(now)
+        job = leases.any_ready() and scheduler.take(now)
         samples.append(time.perf_counter() - started)
         assert job == wanted
         leases.release(job)

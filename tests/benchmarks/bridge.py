@@ -11,9 +11,9 @@ import dataclasses
 import tempfile
 from pathlib import Path
 
-from authority.console.server import default_workers
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
+from authority.server.gunicorn_app import default_workers
 from tests.benchmarks import wrk
 from tests.support.bridge import KlientoMember, ask, encoded, oauth_error, verified
 from tests.support.installation import Installation, postgres_environment

@@ -18,21 +18,21 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives import serialization
 
-from authority.console.server import default_workers
 from authority.dnssec import parse_trust_anchors
 from authority.sandbox.provider import Provider
+from authority.server.gunicorn_app import default_workers
 from authority.veraid import TEST_SERVICE_OID, LocalKey, TxtRecord, verify_signature_bundle
 from tests.benchmarks import wrk
-from tests.benchmarks.ballast import fill
 from tests.benchmarks.database_cost import Cost
+from tests.benchmarks.seed_before_start import fill
 from tests.support.api import PLAINTEXT, WORKLOAD, exchange_path
-from tests.support.cast import private_key, public_key_base64, public_key_der
 from tests.support.installation import Installation, postgres_environment
 from tests.support.nsd import Nsd, Org
 from tests.support.official import Official, anchors_of
 from tests.support.postgres import Postgres
 from tests.support.programs import free_port, is_listening, node_command, running, wait_until
 from tests.support.replicas import children
+from tests.support.tenants import private_key, public_key_base64, public_key_der
 
 ORGS = 4  # So that the default rate limit, 1,000 a second for each org and process, is not met.
 SPECS_IN_USE = 16
@@ -41,14 +41,14 @@ SOAK_EXCHANGES = 100_000
 
 
 @dataclass
-class Contender:
+class MeasuredServer:
     port: int
     requests: list
     pid: int | None = None
     rounds: list[wrk.Round] = field(default_factory=list)
 
-    def press(self, seconds):
-        return wrk.press(self.port, self.requests, seconds)
+    def run_load(self, seconds):
+        return wrk.run_load(self.port, self.requests, seconds)
 
     @property
     def rate(self):
@@ -93,7 +93,7 @@ class Bench(contextlib.ExitStack):
         self.enter_context(running([*node_command("baseline_server.mjs"), json.dumps(config)]))
         wait_until(lambda: is_listening(port), "the baseline")
         token = self.provider.mint("baseline", sub=WORKLOAD, ttl_seconds=7200)
-        return [Contender(port, [wrk.get(path, token)]) for path in ("/", "/cached")]
+        return [MeasuredServer(port, [wrk.get(path, token)]) for path in ("/", "/cached")]
 
     def ours(self, database, is_full):
         settings = {}
@@ -110,7 +110,7 @@ class Bench(contextlib.ExitStack):
         count = SPECS_IN_USE_WHEN_FULL if is_full else SPECS_IN_USE
         specs = [replica.add_spec(members[number % ORGS]) for number in range(count)]
         requests = [wrk.get(exchange_path(s), replica.token(s, ttl_seconds=7200)) for s in specs]
-        return Contender(replica.port, requests, replica.process.pid)
+        return MeasuredServer(replica.port, requests, replica.process.pid)
 
     def verify(self, official, samples):
         anchors = parse_trust_anchors(self.nsd.trust_anchors_text)
@@ -135,14 +135,14 @@ def ceiling(seconds):
         return sum(pool.map(count_signatures, [seconds] * default_workers(), chunksize=1))
 
 
-def soak(contender):
+def soak(measured):
     """Memory after a tenth of the exchanges and after all, and how many there were."""
     count, early = 0, None
     while count < SOAK_EXCHANGES:
-        count += contender.press(5).count
+        count += measured.run_load(5).count
         if early is None and count >= SOAK_EXCHANGES / 10:
-            early = contender.resident_mb()
-    return f"{early:.0f} → {contender.resident_mb():.0f} MB", count
+            early = measured.resident_mb()
+    return f"{early:.0f} → {measured.resident_mb():.0f} MB", count
 
 
 def main(arguments=None):
@@ -157,14 +157,14 @@ def main(arguments=None):
             [bench.ours(name, is_full) for name in databases] for is_full in (False, True)
         )
         everyone = [baseline, cached, empty[0], full[0], empty[1], full[1]]
-        for contender in everyone:
-            contender.press(options.seconds)  # To warm up.
+        for measured in everyone:
+            measured.run_load(options.seconds)  # To warm up.
         ceilings = []
         for _ in range(options.rounds):
             ceilings.append(ceiling(options.seconds))
-            for contender in everyone:
-                contender.rounds.append(contender.press(options.seconds))
-                bench.verify(official, contender.rounds[-1].samples)
+            for measured in everyone:
+                measured.rounds.append(measured.run_load(options.seconds))
+                bench.verify(official, measured.rounds[-1].samples)
         sqlite_memory, _ = soak(empty[0])
         before = Cost.so_far(bench.postgres)
         postgres_memory, count = soak(empty[1])
@@ -175,12 +175,12 @@ def main(arguments=None):
 
 
 def report(baseline, cached, most, empty, full, memory):
-    def spread(contender):
-        rates = [each.rate for each in contender.rounds]
-        return f"{contender.rate:,.0f} ({min(rates):,.0f} to {max(rates):,.0f})"
+    def spread(measured):
+        rates = [each.rate for each in measured.rounds]
+        return f"{measured.rate:,.0f} ({min(rates):,.0f} to {max(rates):,.0f})"
 
-    def p99(contender):
-        return f"{statistics.median(each.p99_ms for each in contender.rounds):.0f} ms"
+    def p99(measured):
+        return f"{statistics.median(each.p99_ms for each in measured.rounds):.0f} ms"
 
     rows = {
         "Exchanges a second": map(spread, empty),
@@ -198,7 +198,7 @@ def report(baseline, cached, most, empty, full, memory):
     print("| | SQLite | PostgreSQL |\n|---|--:|--:|")
     for name, cells in rows.items():
         print(f"| {name} | {' | '.join(cells)} |")
-    rounds = [each for contender in (baseline, cached, *empty, *full) for each in contender.rounds]
+    rounds = [each for measured in (baseline, cached, *empty, *full) for each in measured.rounds]
     verified = sum(len(each.samples) for each in rounds)
     print(f"\n{sum(each.failed for each in rounds)} requests failed; {verified} bundles verified.")
 

@@ -13,7 +13,7 @@ from authority.database import first_id
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
 from tests.benchmarks import wrk
-from tests.benchmarks.ballast import fill
+from tests.benchmarks.seed_before_start import fill
 from tests.benchmarks.seeding import org_name
 from tests.support.api import exchange_path
 from tests.support.installation import Installation, postgres_environment

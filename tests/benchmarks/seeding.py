@@ -7,7 +7,7 @@ or, for the database that the environment's settings name:
     DJANGO_SETTINGS_MODULE=authority.settings python -m tests.benchmarks.seeding --specs 100000
 
 The rows have real sizes and shapes, but all orgs share one key and DNS knows none of them. They
-are ballast: to exchange, add an org through the API. They have no jobs, so the worker lets them be.
+are filler: to exchange, add an org through the API. They have no jobs, so the worker lets them be.
 """
 
 import argparse
@@ -19,14 +19,14 @@ from datetime import timedelta
 from django.db import connection, connections, transaction
 from django.utils import timezone
 
-from authority.console import startup
 from authority.database import new_id
 from authority.jobs import queue
+from authority.server import startup
 from credentials.models import SignatureSpec
 from orgs import dns
 from orgs.audit import SYSTEM
 from orgs.models import DnsCheck, Event, IssuedCertificate, Member, Org, SigningKey
-from orgs.operations.orgs import create_org
+from orgs.operations.org_lifecycle import create_org
 
 SIZES = ("orgs", "members", "events", "certificates", "specs")
 ISSUER = "https://issuer.seeded.example"

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from authority.client import reading
-from authority.client.kinds import guess_kind
+from authority.client.file_types import guess_kind
 from authority.veraid import InvalidValue, MalformedBundle, VeraidError
 from authority.veraid.bundles import parse_bundle
 from tests.support.command import private_pem

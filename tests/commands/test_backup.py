@@ -10,7 +10,7 @@ from unittest import mock
 import pytest
 from django.core.management import CommandError, call_command
 
-from authority.console import backup
+from authority.commands import sqlite_backup
 from tests.support.installation import Installation
 from tests.support.load import Load, Target
 
@@ -78,7 +78,7 @@ class TestWriting:
     def test_a_file_that_appears_meanwhile_is_not_replaced_either(self, tmp_path):
         target = tmp_path / "copy"
         appears = mock.patch.object(
-            backup, "_check", side_effect=lambda _: target.write_text("new")
+            sqlite_backup, "_check", side_effect=lambda _: target.write_text("new")
         )
 
         with appears, pytest.raises(CommandError, match="exists"):

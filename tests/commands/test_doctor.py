@@ -10,10 +10,10 @@ import pytest
 from django.core.management import CommandError, call_command
 from django.utils import timezone
 
-from authority.console.doctor.findings import problem
+from authority.commands.doctor.findings import problem
 from authority.jobs import queue
 from authority.jobs.models import Heartbeat, Job
-from credentials.bridge.keys import ensure_key
+from credentials.bridge.token_keys import ensure_key
 from credentials.models import BridgeKey
 from orgs.models import SigningKey
 from tests.support.installation import postgres_environment
@@ -41,10 +41,10 @@ class Report:
 
 
 @pytest.fixture
-def healthy(transactional_db, cast, configure):
+def healthy(transactional_db, tenants, configure):
     configure(AUTHORITY_PUBLIC_URL="http://localhost:8080")
     queue.beat()
-    return cast
+    return tenants
 
 
 def test_a_healthy_installation_passes(healthy):

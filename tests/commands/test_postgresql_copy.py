@@ -10,8 +10,8 @@ import pytest
 
 from authority.sandbox.dns import DnsRoot
 from tests.support.api import Api, refusal
-from tests.support.cast import private_key, public_key_base64
 from tests.support.installation import Installation
+from tests.support.tenants import private_key, public_key_base64
 
 # Every value of every table, as the application reads it.
 DUMP = """

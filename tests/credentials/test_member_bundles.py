@@ -9,24 +9,24 @@ from authority.veraid import TEST_SERVICE_OID, MemberIdBundle
 from credentials.member_bundles import issue_member_bundle
 from orgs.models import IssuedCertificate, MemberKey
 from tests.support.api import refusal
-from tests.support.cast import TESTER, private_key, public_key_der
+from tests.support.tenants import TESTER, private_key, public_key_der
 
 BUNDLE_TYPE = "application/vnd.veraid.member-bundle"
 
 
-def test_a_bundle_certifies_the_members_key_and_is_in_the_ledger(cast):
-    response = cast.as_alice.get(cast.add_key()["bundle"])
+def test_a_bundle_certifies_the_members_key_and_is_in_the_ledger(tenants):
+    response = tenants.as_alice.get(tenants.add_key()["bundle"])
 
     certificate = MemberIdBundle.from_der(response.content).member_certificate
     assert response["Content-Type"] == BUNDLE_TYPE
     assert certificate.common_name == "alice"
     assert certificate.public_key_der == public_key_der(private_key())
-    assert bytes(IssuedCertificate.objects.get(member_id=cast.alice.id).der) == certificate.der
+    assert bytes(IssuedCertificate.objects.get(member_id=tenants.alice.id).der) == certificate.der
 
 
-def test_a_bundle_comes_in_base64_on_request(cast):
-    response = cast.as_alice.get(
-        cast.add_key()["bundle"], headers={"Accept": f"{BUNDLE_TYPE}+base64"}
+def test_a_bundle_comes_in_base64_on_request(tenants):
+    response = tenants.as_alice.get(
+        tenants.add_key()["bundle"], headers={"Accept": f"{BUNDLE_TYPE}+base64"}
     )
 
     assert response["Content-Type"] == f"{BUNDLE_TYPE}+base64"
@@ -34,8 +34,8 @@ def test_a_bundle_comes_in_base64_on_request(cast):
 
 
 @pytest.mark.parametrize("days_later", [0.9, 1.1, 200])
-def test_a_member_always_gets_89_days(cast, time_machine, days_later):
-    key_id = cast.add_key()["id"]
+def test_a_member_always_gets_89_days(tenants, time_machine, days_later):
+    key_id = tenants.add_key()["id"]
     time_machine.move_to(timezone.now() + timedelta(days=days_later))
 
     bundle = issue_member_bundle(TESTER, MemberKey.objects.get(pk=key_id))
@@ -44,43 +44,45 @@ def test_a_member_always_gets_89_days(cast, time_machine, days_later):
     assert IssuedCertificate.objects.filter(der=bundle.org_certificate.der).count() == 1
 
 
-def test_nothing_is_issued_for_a_service_that_dns_does_not_list(cast):
-    cast.dns.publish("example.com", [f"{cast.org.active_key.txt_record_rdata} 1.2.3"])
+def test_nothing_is_issued_for_a_service_that_dns_does_not_list(tenants):
+    tenants.dns.publish("example.com", [f"{tenants.org.active_key.txt_record_rdata} 1.2.3"])
 
-    response = cast.as_alice.get(cast.add_key(service_oid=TEST_SERVICE_OID)["bundle"])
+    response = tenants.as_alice.get(tenants.add_key(service_oid=TEST_SERVICE_OID)["bundle"])
 
     assert refusal(response) == (503, "dnssec-chain-retrieval-failed")
     assert response.json()["diagnosis"] == "service-not-listed"
-    assert cast.as_alice.get(cast.add_key(service_oid="1.2.3")["bundle"]).status_code == 200
+    assert tenants.as_alice.get(tenants.add_key(service_oid="1.2.3")["bundle"]).status_code == 200
 
 
-def test_not_even_an_admin_gets_a_suspended_members_bundle(cast):
-    key = cast.add_key()
-    cast.as_admin.patch(cast.alice.path, {"suspended": True})
+def test_not_even_an_admin_gets_a_suspended_members_bundle(tenants):
+    key = tenants.add_key()
+    tenants.as_admin.patch(tenants.alice.path, {"suspended": True})
 
-    assert refusal(cast.as_root.get(key["bundle"])) == (403, "member-suspended")
+    assert refusal(tenants.as_root.get(key["bundle"])) == (403, "member-suspended")
 
 
 @pytest.mark.parametrize(("name", "common_name"), [("alicia", "alicia"), (None, "@")])
-def test_a_member_renamed_while_signing_is_certified_only_by_the_new_name(cast, name, common_name):
-    key = MemberKey.objects.select_related("member__org").get(pk=cast.add_key()["id"])
-    cast.as_admin.patch(cast.alice.path, {"name": name})
+def test_a_member_renamed_while_signing_is_certified_only_by_the_new_name(
+    tenants, name, common_name
+):
+    key = MemberKey.objects.select_related("member__org").get(pk=tenants.add_key()["id"])
+    tenants.as_admin.patch(tenants.alice.path, {"name": name})
 
     certificate = issue_member_bundle(TESTER, key).member_certificate
 
     assert certificate.common_name == common_name
-    assert bytes(IssuedCertificate.objects.get(member_id=cast.alice.id).der) == certificate.der
+    assert bytes(IssuedCertificate.objects.get(member_id=tenants.alice.id).der) == certificate.der
 
 
 @pytest.mark.parametrize("change", ["suspend", "delete"])
-def test_a_change_while_signing_stops_the_bundle(cast, change):
-    key = MemberKey.objects.select_related("member__org").get(pk=cast.add_key()["id"])
+def test_a_change_while_signing_stops_the_bundle(tenants, change):
+    key = MemberKey.objects.select_related("member__org").get(pk=tenants.add_key()["id"])
     if change == "suspend":
-        cast.as_admin.patch(cast.alice.path, {"suspended": True})
+        tenants.as_admin.patch(tenants.alice.path, {"suspended": True})
     else:
-        cast.as_admin.delete(key.path)
+        tenants.as_admin.delete(key.path)
 
     with pytest.raises(Problem):
         issue_member_bundle(TESTER, key)
 
-    assert not IssuedCertificate.objects.filter(member_id=cast.alice.id).exists()
+    assert not IssuedCertificate.objects.filter(member_id=tenants.alice.id).exists()

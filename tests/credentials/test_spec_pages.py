@@ -4,10 +4,10 @@ import subprocess
 import pytest
 import yaml
 
+from authority.admin.pages import list_url, url_of
 from authority.config import current_config
-from authority.console.admin.pages import list_url, url_of
-from authority.console.admin.platforms import PLATFORMS, platform_of, snippet_for
 from authority.veraid import KLIENTO_SERVICE_OID, TEST_SERVICE_OID, verify_kliento_bundle
+from credentials.admin.presets import PLATFORMS, platform_of, snippet_for
 from credentials.models import SignatureSpec
 from tests.support.api import WORKLOAD
 from tests.support.platforms import PLATFORMS as REAL
@@ -16,11 +16,11 @@ pytestmark = pytest.mark.any_database
 
 
 @pytest.fixture
-def add(cast, browser):
+def add(tenants, browser):
     def submit(platform="other", **changes):
-        url = list_url(SignatureSpec, "add", member=cast.alice.id, platform=platform)
+        url = list_url(SignatureSpec, "add", member=tenants.alice.id, platform=platform)
         form = {
-            "provider_issuer_url": cast.provider.issuer,
+            "provider_issuer_url": tenants.provider.issuer,
             "jwt_subject_value": WORKLOAD,
             "service_oid": TEST_SERVICE_OID,
             "plaintext_kind": "text",
@@ -31,28 +31,28 @@ def add(cast, browser):
     return submit
 
 
-def saved(cast):
-    return cast.as_root.read(SignatureSpec.objects.get().path)
+def saved(tenants):
+    return tenants.as_root.read(SignatureSpec.objects.get().path)
 
 
 @pytest.mark.parametrize("name", ["github", "gitlab", "google", "kubernetes", "entra-v1"])
-def test_a_preset_accepts_its_platforms_token_and_no_impostors(cast, browser, add, name):
+def test_a_preset_accepts_its_platforms_token_and_no_impostors(tenants, browser, add, name):
     real, preset = REAL[name], PLATFORMS[name.removesuffix("-v1")]
     typed = {
         "provider_issuer_url": preset.initial.get("provider_issuer_url", real.issuer),
         "jwt_subject_value": real.binding["jwtSubjectValue"],
         "audience": real.binding.get("audience", ""),
-        "jwks": json.dumps(cast.provider.jwks),
+        "jwks": json.dumps(tenants.provider.jwks),
     }
     page = add(name.removesuffix("-v1"), **typed)
     spec = SignatureSpec.objects.get()
-    token = real.token(cast.provider, spec.exchange_url, ref="refs/heads/main")
-    impostor = real.impostor_token(cast.provider, spec.exchange_url)
+    token = real.token(tenants.provider, spec.exchange_url, ref="refs/heads/main")
+    impostor = real.impostor_token(tenants.provider, spec.exchange_url)
 
     assert f"{preset.name}: paste this" in page.words
     assert "Accepted" in browser.submit(url_of(spec), token=f"Bearer {token}\r\n").words
     assert "Failed claim:" in browser.submit(url_of(spec), token=impostor).words
-    assert cast.verify(cast.exchange(saved(cast), token)).member_name == "alice"
+    assert tenants.verify(tenants.exchange(saved(tenants), token)).member_name == "alice"
 
 
 @pytest.mark.parametrize("name", ["github", "gitlab", "google", "kubernetes", "entra-v1"])
@@ -87,32 +87,32 @@ def test_an_audience_stays_a_value_in_its_snippet(provider, tmp_path, name):
     ("kind", "typed", "signed"),
     [("text", " é\r\nb\r\n", " é\nb\n".encode()), ("base64", "/wAN\r\nCg==", b"\xff\0\r\n")],
 )
-def test_the_plaintext_is_what_was_meant(cast, add, kind, typed, signed):
+def test_the_plaintext_is_what_was_meant(tenants, add, kind, typed, signed):
     add(plaintext_kind=kind, plaintext=typed)
 
-    assert cast.verify(cast.exchange(saved(cast))).plaintext == signed
+    assert tenants.verify(tenants.exchange(saved(tenants))).plaintext == signed
 
 
-def test_a_kliento_audience_makes_a_kliento_token(cast, add):
+def test_a_kliento_audience_makes_a_kliento_token(tenants, add):
     add(plaintext_kind="kliento", plaintext="https://api.example\r\n", service_oid="")
 
-    bundle, anchors = cast.exchange(saved(cast)).content, current_config().trust_anchors
+    bundle, anchors = tenants.exchange(saved(tenants)).content, current_config().trust_anchors
     assert verify_kliento_bundle(bundle, "https://api.example", trust_anchors=anchors)
-    assert saved(cast)["serviceOid"] == KLIENTO_SERVICE_OID
+    assert saved(tenants)["serviceOid"] == KLIENTO_SERVICE_OID
 
 
-def test_every_option_is_saved_under_its_api_name(cast, add):
+def test_every_option_is_saved_under_its_api_name(tenants, add):
     options = {"single_use": "on", "require_dpop": "on", "max_token_age_seconds": 60}
-    add(jwks_uri=cast.provider.jwks_uri, claims='{"a": ["b"]}', audience="c", **options)
+    add(jwks_uri=tenants.provider.jwks_uri, claims='{"a": ["b"]}', audience="c", **options)
 
-    assert saved(cast)["auth"] == {
+    assert saved(tenants)["auth"] == {
         "type": "oidc-discovery",
-        "providerIssuerUrl": cast.provider.issuer,
+        "providerIssuerUrl": tenants.provider.issuer,
         "jwtSubjectClaim": "sub",
         "jwtSubjectValue": WORKLOAD,
         "claims": {"a": ["b"]},
         "audience": "c",
-        "jwksUri": cast.provider.jwks_uri,
+        "jwksUri": tenants.provider.jwks_uri,
         "singleUse": True,
         "maxTokenAgeSeconds": 60,
         "requireDpop": True,
@@ -144,9 +144,9 @@ def test_each_mistake_shows_on_its_field(add):
     assert not SignatureSpec.objects.exists()
 
 
-def test_a_deleted_spec_stops_exchanging(cast, browser):
-    spec = cast.add_spec()
+def test_a_deleted_spec_stops_exchanging(tenants, browser):
+    spec = tenants.add_spec()
 
     browser.submit(url_of(SignatureSpec.objects.get(), "delete"), confirmed="yes")
 
-    assert cast.exchange(spec).status_code == 404
+    assert tenants.exchange(spec).status_code == 404

@@ -11,25 +11,25 @@ TTL_PROBLEM = "signature-spec-invalid-ttl"
 
 
 @pytest.fixture
-def specs(cast):
-    return f"{cast.alice.path}/signature-specs"
+def specs(tenants):
+    return f"{tenants.alice.path}/signature-specs"
 
 
-def test_a_spec_is_read_back_as_it_was_given(cast, specs):
+def test_a_spec_is_read_back_as_it_was_given(tenants, specs):
     body = spec_body(ISSUER, claims={"n": 42, "ok": True}, singleUse=True, audience="aud")
 
-    spec = cast.as_alice.create(specs, body)
+    spec = tenants.as_alice.create(specs, body)
 
     assert {name: spec[name] for name in body} == body
     assert spec["exchangeUrl"] == f"http://127.0.0.1:8080/credentials/signatureBundles/{spec['id']}"
-    assert cast.as_alice.read(spec["self"]) == spec
-    assert cast.as_alice.read_all(specs) == [spec]
-    assert cast.as_alice.delete(spec["self"]).status_code == 204
-    assert refusal(cast.as_alice.get(spec["self"])) == (404, "signature-spec-not-found")
+    assert tenants.as_alice.read(spec["self"]) == spec
+    assert tenants.as_alice.read_all(specs) == [spec]
+    assert tenants.as_alice.delete(spec["self"]).status_code == 204
+    assert refusal(tenants.as_alice.get(spec["self"])) == (404, "signature-spec-not-found")
 
 
 @pytest.mark.parametrize("claim_field", ["jwtSubjectField", "jwtSubjectClaim"])
-def test_the_flat_form_and_stray_spaces_are_read(cast, specs, claim_field):
+def test_the_flat_form_and_stray_spaces_are_read(tenants, specs, claim_field):
     body = {
         "providerIssuerUrl": f" {ISSUER}\n",
         claim_field: " email ",
@@ -38,7 +38,7 @@ def test_the_flat_form_and_stray_spaces_are_read(cast, specs, claim_field):
         "plaintext": "-_8\r\n",
     }
 
-    spec = cast.as_alice.create(specs, body)
+    spec = tenants.as_alice.create(specs, body)
 
     assert spec["auth"] == {
         "type": "oidc-discovery",
@@ -49,7 +49,7 @@ def test_the_flat_form_and_stray_spaces_are_read(cast, specs, claim_field):
     assert (spec["serviceOid"], spec["ttlSeconds"], spec["plaintext"]) == ("1.2.3", 3600, "+/8=")
 
 
-def test_each_mistake_names_its_field_and_stores_nothing(cast, specs):
+def test_each_mistake_names_its_field_and_stores_nothing(tenants, specs):
     good = spec_body(ISSUER)
     top_level = [
         *(("ttlSeconds", ttl, TTL_PROBLEM) for ttl in (0, 3601, -1, 1.5, "60", True, 10**500)),
@@ -84,7 +84,7 @@ def test_each_mistake_names_its_field_and_stores_nothing(cast, specs):
         ("audience", "", None),
         ("jwksUri", "https://169.254.169.254/keys", None),
         *(("jwks", jwks, None) for jwks in ({}, {"keys": []}, {"keys": [{"kty": "oct"}]}, "x")),
-        ("jwks", {"keys": [*cast.provider.jwks["keys"], {"kty": "oct", "k": "c2VjcmV0"}]}, None),
+        ("jwks", {"keys": [*tenants.provider.jwks["keys"], {"kty": "oct", "k": "c2VjcmV0"}]}, None),
         ("singleUse", "yes", None),
         ("maxTokenAgeSeconds", 0, None),
     ]
@@ -93,33 +93,38 @@ def test_each_mistake_names_its_field_and_stores_nothing(cast, specs):
     ]
 
     for field, body, slug in cases:
-        response = cast.as_alice.post(specs, body)
+        response = tenants.as_alice.post(specs, body)
         assert refusal(response) == (400, slug or "invalid-request"), body
         assert list(response.json()["errors"]) == [field], body
     assert not SignatureSpec.objects.exists()
 
 
-def test_a_mistyped_field_gets_a_suggestion(cast, specs):
-    response = cast.as_alice.post(specs, spec_body(ISSUER, singleuse=True))
+def test_a_mistyped_field_gets_a_suggestion(tenants, specs):
+    response = tenants.as_alice.post(specs, spec_body(ISSUER, singleuse=True))
 
     assert "Did you mean singleUse?" in response.json()["detail"]
 
 
-def test_two_key_sources_are_refused(cast, specs):
-    body = spec_body(ISSUER, jwks=cast.provider.jwks, jwksUri=cast.provider.jwks_uri)
+def test_two_key_sources_are_refused(tenants, specs):
+    body = spec_body(ISSUER, jwks=tenants.provider.jwks, jwksUri=tenants.provider.jwks_uri)
 
-    assert "not both" in cast.as_alice.post(specs, body).json()["detail"]
+    assert "not both" in tenants.as_alice.post(specs, body).json()["detail"]
 
 
-def test_private_addresses_need_the_operators_leave(cast, configure, specs):
+def test_private_addresses_need_the_operators_leave(tenants, configure, specs):
     configure(AUTHORITY_ALLOWED_NETWORKS="")
-    body = spec_body(cast.provider.issuer)
+    body = spec_body(tenants.provider.issuer)
 
-    assert refusal(cast.as_alice.post(specs, body)) == (400, ISSUER_PROBLEM)
+    assert refusal(tenants.as_alice.post(specs, body)) == (400, ISSUER_PROBLEM)
     # Nothing is fetched from an issuer whose keys are inline.
-    assert cast.as_alice.create(specs, spec_body(cast.provider.issuer, jwks=cast.provider.jwks))
+    assert tenants.as_alice.create(
+        specs, spec_body(tenants.provider.issuer, jwks=tenants.provider.jwks)
+    )
 
 
 @pytest.mark.parametrize("plaintext", [b"", bytes(range(256)) * 32])
-def test_the_smallest_and_largest_plaintexts_are_signed(cast, plaintext):
-    assert cast.verify(cast.exchange(cast.add_spec(plaintext=plaintext))).plaintext == plaintext
+def test_the_smallest_and_largest_plaintexts_are_signed(tenants, plaintext):
+    assert (
+        tenants.verify(tenants.exchange(tenants.add_spec(plaintext=plaintext))).plaintext
+        == plaintext
+    )

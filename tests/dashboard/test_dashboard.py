@@ -5,18 +5,18 @@ import time_machine
 from django.db import OperationalError, connection
 from django.utils import timezone
 
-from authority.console import tallies
-from authority.console.admin import chain
-from authority.console.admin.pages import list_url, url_of
+from authority.admin.pages import list_url, url_of
+from authority.dashboard import daily_counts
 from authority.database import new_id
 from authority.jobs import queue
 from authority.jobs.models import Job
 from awala.messages import ReturnAddress
 from awala.models import BundleRequest
 from awala.operations import schedule_bundle
+from orgs.admin import chain_diagram
 from orgs.dns import check_dns
 from orgs.models import DnsCheck, Event, MemberKey, Org
-from tests.support.cast import TESTER
+from tests.support.tenants import TESTER
 
 
 def happen(type, at, count=1):
@@ -24,24 +24,24 @@ def happen(type, at, count=1):
 
 
 def counts():
-    return [(day.issued, day.refused) for day in tallies.recent_days()]
+    return [(day.issued, day.refused) for day in daily_counts.recent_days()]
 
 
 def test_an_empty_server_shows_the_first_step(browser):
     assert "Add your first org" in browser.read("/admin/").words
 
 
-def test_what_is_about_to_break_comes_first(cast, browser):
-    cast.add_spec()
+def test_what_is_about_to_break_comes_first(tenants, browser):
+    tenants.add_spec()
     queue.beat()
     assert "DNS has not been checked yet for 2 orgs" in browser.read("/admin/").words
     for org in Org.objects.all():
         check_dns(org)
     assert "Needs attention Nothing" in browser.read("/admin/").words
 
-    cast.dns.unpublish("other.example")
-    check_dns(cast.other_org)
-    DnsCheck.objects.filter(org=cast.org).update(
+    tenants.dns.unpublish("other.example")
+    check_dns(tenants.other_org)
+    DnsCheck.objects.filter(org=tenants.org).update(
         chain_expires_at=timezone.now() + timedelta(hours=1)
     )
     queue.schedule("destroy-key", "key", run_at=timezone.now())
@@ -59,13 +59,13 @@ def test_what_is_about_to_break_comes_first(cast, browser):
     ]
     assert sorted(in_order, key=words.index) == in_order
     assert list(browser.read(list_url(Org, dns="broken")).context["cl"].result_list) == [
-        cast.other_org
+        tenants.other_org
     ]
 
 
-def test_a_failing_delivery_is_shown_and_can_be_retried(cast, browser):
-    for member in (cast.alice, cast.bob):
-        key = MemberKey.objects.get(pk=cast.add_key(member)["id"])
+def test_a_failing_delivery_is_shown_and_can_be_retried(tenants, browser):
+    for member in (tenants.alice, tenants.bob):
+        key = MemberKey.objects.get(pk=tenants.add_key(member)["id"])
         request = schedule_bundle(TESTER, key, timezone.now(), ReturnAddress(peer_id="peer"))
     job, later = Job.objects.filter(key=request.job_key), timezone.now() + timedelta(hours=1)
     job.update(attempts=3, last_error="It answered 503.", run_at=later)
@@ -113,7 +113,7 @@ def test_the_picture_marks_the_broken_link(problem, broken_name, signed, drawn):
     links = [{"name": name, "type": "DNSKEY", "expiresAt": expiry} for name in signed]
     found = {"problem": problem, "broken_name": broken_name, "links": links, "detail": "Fix it."}
 
-    nodes = chain.draw(DnsCheck(org=Org(name="a.b.com"), **found))
+    nodes = chain_diagram.draw(DnsCheck(org=Org(name="a.b.com"), **found))
 
     assert [node.level for node in nodes] == drawn.split()
     marked = "Resolvers" if problem.startswith("resolver") else broken_name

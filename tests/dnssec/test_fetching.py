@@ -15,7 +15,7 @@ import pytest
 from authority.dnssec import DnssecError
 from authority.dnssec.resolver import DEFAULT_RESOLVERS, Resolver
 from authority.outbound import HttpClient
-from authority.sandbox.dns.transport import Listener
+from authority.sandbox.dns.listener import Listener
 from tests.support.http import HANG, HttpServer, Reply
 from tests.support.programs import free_port
 

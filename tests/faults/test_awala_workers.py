@@ -14,10 +14,10 @@ from tests.support.awala import (
     Sender,
     wait_for_log,
 )
-from tests.support.cast import private_key, public_key_base64
 from tests.support.installation import Installation, postgres_environment
 from tests.support.postgres import Postgres
 from tests.support.programs import wait_until
+from tests.support.tenants import private_key, public_key_base64
 
 
 @pytest.fixture

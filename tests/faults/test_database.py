@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from authority.console.server import THREADS
+from authority.server.gunicorn_app import THREADS
 from tests.support.api import bearer, refusal
 from tests.support.load import Target, burst
 from tests.support.postgres import Postgres

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from django.contrib.staticfiles import finders
 
-from authority.console.http import connection as connections
-from authority.console.http.answering import answer
+from authority.server.http import connection as connections
+from authority.server.http.request_handling import answer
 
 PART = b"x" * 1024 * 1024
 PARTS = 3 * connections.MAX_UNSENT_BYTES // len(PART)
@@ -19,7 +19,7 @@ def stream():
     """Answers one request with a generator's parts, and gives the client's end and the outcome."""
     ours, theirs = socket.socketpair()
     connection = connections.Connection(ours, ("127.0.0.1", 1), ("127.0.0.1", 2))
-    connection.arrival.feed(b"GET / HTTP/1.1\r\nHost: a\r\n\r\n")
+    connection.reader.feed(b"GET / HTTP/1.1\r\nHost: a\r\n\r\n")
 
     def serve(parts):
         def application(_, start_response):

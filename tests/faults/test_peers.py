@@ -8,9 +8,9 @@ import threading
 
 import pytest
 
-from authority.console.server import THREADS
 from authority.outbound.shares import MAX_FETCHES_PER_TENANT
 from authority.sandbox.provider import Provider
+from authority.server.gunicorn_app import THREADS
 from tests.support.api import WORKLOAD, refusal
 from tests.support.http import HttpServer, Reply
 from tests.support.load import Load, burst

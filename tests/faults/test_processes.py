@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
-from authority.console.server import THREADS
+from authority.server.gunicorn_app import THREADS
 from tests.support.load import Load, Target
 from tests.support.programs import is_listening, wait_until
 from tests.support.replicas import Pair, connections_by_process, holds_closed_connections

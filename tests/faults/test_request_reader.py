@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from authority.console.http.arrival import MAX_REQUEST_BYTES, Arrival
+from authority.server.http.request_reader import MAX_REQUEST_BYTES, RequestReader
 
 POST = b"POST / HTTP/1.1\r\n"
 CHUNKED = b"Transfer-Encoding: chunked\r\n\r\n"
@@ -13,15 +13,15 @@ pieces = st.lists(st.sampled_from([b"\r\n", b"\r\n\r\n", b"0\r\n\r\n", b"a", b"\
 
 
 def dripped(data):
-    arrival = Arrival()
+    reader = RequestReader()
     for byte in data:
-        if not arrival.is_over:
-            arrival.feed(bytes([byte]))
-    return arrival
+        if not reader.is_over:
+            reader.feed(bytes([byte]))
+    return reader
 
 
 def assert_ends_at_its_last_byte(request, body):
-    slow, quick = dripped(request + b"GET"), Arrival()
+    slow, quick = dripped(request + b"GET"), RequestReader()
     quick.feed(request + b"GET")
 
     assert (slow.size, slow.body, slow.may_be_followed) == (len(request), body, True)
@@ -56,13 +56,13 @@ def test_a_chunked_body_ends_at_its_last_byte_whatever_its_chunks_hold(parts, ex
     st.sampled_from([b"x", b"0", b"\r\n", b"A: b\r\n", b"1;" + b"x" * 900 + b"\r\na\r\n"]),
 )
 def test_no_input_is_buffered_without_limit(noise, header, filler):
-    arrival, read = Arrival(), filler * (60_000 // len(filler))
-    arrival.feed(POST + header + noise)
+    reader, read = RequestReader(), filler * (60_000 // len(filler))
+    reader.feed(POST + header + noise)
     for _ in range(MAX_REQUEST_BYTES // len(read) + 1):
-        if not arrival.is_over:
-            arrival.feed(read)
+        if not reader.is_over:
+            reader.feed(read)
 
-    assert arrival.is_over
+    assert reader.is_over
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_no_input_is_buffered_without_limit(noise, header, filler):
     ],
 )
 def test_what_a_proxy_might_read_in_another_way_is_refused(rest):
-    slow, quick = dripped(POST + rest), Arrival()
+    slow, quick = dripped(POST + rest), RequestReader()
     quick.feed(POST + rest)
 
     assert slow.fault

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from authority.console.http.connection import TRANSFER_SECONDS
-from authority.console.http.worker import MAX_CONNECTIONS
-from authority.console.server import THREADS
+from authority.server.gunicorn_app import THREADS
+from authority.server.http.connection import TRANSFER_SECONDS
+from authority.server.http.gunicorn_worker import MAX_CONNECTIONS
 from tests.support.http import HttpServer
 from tests.support.load import Target
 from tests.support.programs import (

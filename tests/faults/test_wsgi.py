@@ -9,10 +9,10 @@ from gunicorn.http import RequestParser, wsgi
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from authority.console.http.answering import answer
-from authority.console.http.arrival import Arrival
-from authority.console.http.connection import Connection
-from authority.console.http.environ import connection_environ, request_environ
+from authority.server.http.connection import Connection
+from authority.server.http.environ import connection_environ, request_environ
+from authority.server.http.request_handling import answer
+from authority.server.http.request_reader import RequestReader
 
 PEER, SERVER = ("192.0.2.1", 1), ("127.0.0.1", 2)
 CLOSE_THEN_KEEP = b"GET / HTTP/1.1\r\nconnection: Close\r\nConnection: keep-alive\r\n\r\n"
@@ -21,10 +21,10 @@ LENGTH = [("content-length", "2")]
 
 
 def environ_of(request):
-    arrival = Arrival()
-    arrival.feed(request)
-    assert arrival.parser.is_complete
-    return request_environ(arrival, connection_environ(PEER, SERVER))
+    reader = RequestReader()
+    reader.feed(request)
+    assert reader.parser.is_complete
+    return request_environ(reader, connection_environ(PEER, SERVER))
 
 
 @settings(derandomize=True, max_examples=200, deadline=None, database=None)
@@ -82,7 +82,7 @@ def answer_to(request, status, headers, is_stopping=False):
     ours, theirs = socket.socketpair()
     with ours, theirs:
         connection = Connection(ours, PEER, SERVER)
-        connection.arrival.feed(request)
+        connection.reader.feed(request)
         answer(connection, application, lambda: is_stopping)
         connection.flush()
         head, _, body = theirs.recv(65536).partition(b"\r\n\r\n")
@@ -153,11 +153,11 @@ def test_a_damaged_request_is_refused_or_described(damage):
     )
     for position, noise in damage:
         request[position : position + 1] = noise
-    arrival = Arrival()
+    reader = RequestReader()
 
-    arrival.feed(bytes(request))
+    reader.feed(bytes(request))
 
-    assert arrival.is_over == bool(arrival.fault or arrival.parser.is_complete)
-    assert arrival.expects_continue in (True, False)
-    if arrival.parser.is_complete:
-        assert request_environ(arrival, connection_environ(PEER, SERVER))["REQUEST_METHOD"]
+    assert reader.is_over == bool(reader.fault or reader.parser.is_complete)
+    assert reader.expects_continue in (True, False)
+    if reader.parser.is_complete:
+        assert request_environ(reader, connection_environ(PEER, SERVER))["REQUEST_METHOD"]

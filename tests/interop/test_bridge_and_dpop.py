@@ -19,10 +19,10 @@ from tests.support.bridge import (
     proof,
     thumbprint,
 )
-from tests.support.cast import private_key
 from tests.support.installation import Installation
 from tests.support.official import Official
 from tests.support.programs import free_port, run_node
+from tests.support.tenants import private_key
 
 
 class Site:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from authority.oidc import ClaimCondition, KeySet, KeySetCache, TokenPolicy, verify_token
-from authority.oidc.dpop import DpopNonces, NonceRequired, verify_proof
+from authority.oidc.dpop_proofs import DpopNonces, NonceRequired, verify_proof
 from authority.outbound import HttpClient
 from tests.support.programs import run_node
 

@@ -4,9 +4,9 @@ import uuid
 from authority.sandbox.dns import DnsRoot
 from authority.veraid import TEST_SERVICE_OID, MemberIdBundle
 from tests.support.api import API_AUDIENCE, SUPER_ADMIN
-from tests.support.cast import private_key, public_key_base64
 from tests.support.installation import Installation
 from tests.support.programs import run_node
+from tests.support.tenants import private_key, public_key_base64
 
 
 def test_the_official_client_runs_each_of_its_commands(tmp_path, provider, database_environment):

@@ -9,7 +9,7 @@ import pytest
 
 from authority import veraid
 from authority.sandbox.dns import DnsRoot
-from authority.veraid import der, enclosure, names, signing
+from authority.veraid import der, encapsulation, names, signing
 from tests.support.official import Official, Refused
 from tests.support.orgs_in_dns import (
     DAY,
@@ -140,7 +140,7 @@ class TestWeRefuseToSignWhatItCannotTake:
             (b"", False),
             (MANY_VALUES, True),
             (der.sequence(der.element(der.OCTET_STRING, MANY_VALUES)), True),
-            (bytes(enclosure.MAX_ENCLOSED_BYTES + 65536), True),
+            (bytes(encapsulation.MAX_ENCLOSED_BYTES + 65536), True),
         ],
         ids=["empty", "asn1", "nested asn1", "16 MiB"],
     )

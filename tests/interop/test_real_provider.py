@@ -25,11 +25,11 @@ def grant(issuer, client, audience):
 
 
 @pytest.mark.any_database
-def test_a_real_providers_token_is_exchanged_for_its_own_client_alone(cast, issuer):
-    spec = cast.add_spec(issuer=issuer)
+def test_a_real_providers_token_is_exchanged_for_its_own_client_alone(tenants, issuer):
+    spec = tenants.add_spec(issuer=issuer)
 
-    own = cast.exchange(spec, grant(issuer, "workload-1", spec["exchangeUrl"]))
-    neighbours = cast.exchange(spec, grant(issuer, "workload-2", spec["exchangeUrl"]))
+    own = tenants.exchange(spec, grant(issuer, "workload-1", spec["exchangeUrl"]))
+    neighbours = tenants.exchange(spec, grant(issuer, "workload-2", spec["exchangeUrl"]))
 
-    assert cast.verify(own).member_name == "alice"
+    assert tenants.verify(own).member_name == "alice"
     assert refusal(neighbours) == (401, "jwt-verification-invalid-jwt")

@@ -7,10 +7,10 @@ import pytest
 
 from authority.veraid import TEST_SERVICE_OID
 from tests.support.api import PLAINTEXT, refusal
-from tests.support.cast import private_key, public_key_base64
 from tests.support.installation import Installation
 from tests.support.nsd import RSA, Nsd, Org
 from tests.support.official import Official
+from tests.support.tenants import private_key, public_key_base64
 
 LONG_DOMAIN = f"{'a' * 40}.{'b' * 31}.example"
 CHINESE_NAME = "汉字名" * 10

@@ -7,9 +7,9 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from authority.jobs import leases, queue
+from authority.jobs.fair_scheduling import FairScheduler, Kind
 from authority.jobs.lanes import lane_of
 from authority.jobs.models import Job
-from authority.jobs.turns import Kind, Turns
 
 pytestmark = pytest.mark.django_db
 HOUR = timedelta(hours=1)
@@ -19,9 +19,9 @@ def add(key="a", delay=timedelta(0), **options):
     queue.schedule("job", key, run_at=timezone.now() + delay, **options)
 
 
-def take(turns=None):
+def take(scheduler=None):
     leases.mark_ready(timezone.now())
-    return (turns or Turns(Kind("job", print))).take(timezone.now())
+    return (scheduler or FairScheduler(Kind("job", print))).take(timezone.now())
 
 
 def later(delay):
@@ -119,23 +119,23 @@ def add_lanes(peer, tenants, jobs_each=5):
 
 
 def test_neither_a_tenant_nor_a_peer_gets_every_thread():
-    turns = Turns(Kind("job", print, threads=6))
+    scheduler = FairScheduler(Kind("job", print, threads=6))
     add_lanes("hangs", "a")
-    assert len(list(iter(lambda: take(turns), None))) == 2
+    assert len(list(iter(lambda: take(scheduler), None))) == 2
     add_lanes("hangs", "bcd")
-    assert len(list(iter(lambda: take(turns), None))) == 2
+    assert len(list(iter(lambda: take(scheduler), None))) == 2
     add_lanes("answers", "efg")
-    assert [job.key[:7] for job in iter(lambda: take(turns), None)] == ["answers"] * 2
+    assert [job.key[:7] for job in iter(lambda: take(scheduler), None)] == ["answers"] * 2
 
 
 def test_peers_take_turns_and_so_do_their_tenants():
     add_lanes("shared", "abcd")
     add_lanes("own", "e")
-    turns, tenants = Turns(Kind("job", print)), []
+    scheduler, tenants = FairScheduler(Kind("job", print)), []
     for _ in range(8):
-        job = take(turns)
+        job = take(scheduler)
         leases.finish(job)
-        turns.leave(job)
+        scheduler.leave(job)
         tenants.append(job.key.split("/")[1])
     assert "".join(sorted(tenants)) == "abcdeeee"
 
@@ -168,12 +168,12 @@ def test_finding_work_steps_over_no_other_job(are_due):
         for number in range(3000)
     )
     add("wanted", lane=free)
-    turns = Turns(Kind("job", print, threads=6))
-    turns.running = (Job(lane=busy),) * 2
+    scheduler = FairScheduler(Kind("job", print, threads=6))
+    scheduler.running = (Job(lane=busy),) * 2
 
     with CaptureQueriesContext(connection) as queries:
         assert leases.any_ready()
-        assert take(turns).key == "wanted"
+        assert take(scheduler).key == "wanted"
 
     searches = [query["sql"] for query in queries if query["sql"].lstrip().startswith("SELECT")]
     assert 0 < sum(map(work_of, searches)) < 500

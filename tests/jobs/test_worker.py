@@ -5,18 +5,18 @@ import pytest
 from django.db import OperationalError, connection
 from django.utils import timezone
 
-from authority.jobs import leases, queue, worker
+from authority.jobs import job_worker, leases, queue
+from authority.jobs.fair_scheduling import Kind
+from authority.jobs.job_worker import Worker
 from authority.jobs.lanes import lane_of
 from authority.jobs.models import Job
-from authority.jobs.turns import Kind
-from authority.jobs.worker import Worker
 from tests.support.programs import wait_until
 
 
 @pytest.fixture
 def start(hang, monkeypatch):
-    monkeypatch.setattr(worker, "POLL_SECONDS", 0.02)
-    monkeypatch.setattr(worker, "GRACE_SECONDS", 0.1)
+    monkeypatch.setattr(job_worker, "POLL_SECONDS", 0.02)
+    monkeypatch.setattr(job_worker, "GRACE_SECONDS", 0.1)
     workers = []
 
     def start(*kinds):

@@ -5,13 +5,13 @@ from unittest import mock
 
 import pytest
 
-from authority.keystores import CreationTurns, KeyStoreError, turns
+from authority.keystores import KeyGenerationLock, KeyStoreError, key_generation
 from tests.support.programs import wait_until
 
 
 def outcomes_of_waiting_behind(error, count=3):
     """What those who are waiting get, and then a newcomer, when a turn ends in this error."""
-    creations, lock = CreationTurns(), threading.Lock()
+    creations, lock = KeyGenerationLock(), threading.Lock()
     creations._lock = mock.Mock(wraps=lock)
     asked = creations._lock.acquire.call_args_list
 
@@ -38,8 +38,8 @@ def test_any_other_failure_is_not_shared():
 
 
 def test_the_wait_has_a_limit(monkeypatch):
-    monkeypatch.setattr(turns, "MAX_WAIT_SECONDS", 0.01)
-    creations = CreationTurns()
+    monkeypatch.setattr(key_generation, "MAX_WAIT_SECONDS", 0.01)
+    creations = KeyGenerationLock()
 
     with creations.take(), pytest.raises(KeyStoreError, match="still being made"), creations.take():
         pytest.fail("Two had the turn at once")

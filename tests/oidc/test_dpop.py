@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from authority.oidc.dpop import DpopNonces, InvalidProof, NonceRequired, verify_proof
+from authority.oidc.dpop_proofs import DpopNonces, InvalidProof, NonceRequired, verify_proof
 from tests.support.jwts import base64url, signer, without_nones
 
 NOW = datetime(2026, 6, 1, tzinfo=UTC)

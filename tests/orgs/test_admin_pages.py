@@ -9,13 +9,13 @@ from django.contrib.sessions.models import Session
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 
-from authority.console.admin.pages import list_url, url_of
+from authority.admin.pages import list_url, url_of
 from authority.keystores import KeyStoreError, software
 from authority.veraid import TEST_SERVICE_OID, MemberIdBundle
 from orgs import dns
 from orgs.models import ApiKey, Event, ImportToken, Member, MemberKey, Org
 from tests.support.api import Api
-from tests.support.cast import private_key, public_key_base64, public_key_der
+from tests.support.tenants import private_key, public_key_base64, public_key_der
 
 
 def audited():
@@ -62,8 +62,8 @@ def test_an_org_is_created_changed_and_deleted(browser):
         (ApiKey, {"name": "ci"}, "expires_at", "2001-01-01T00:00"),
     ],
 )
-def test_a_mistake_shows_on_its_field_and_stays_typed(cast, browser, model, form, field, typed):
-    page = browser.submit(list_url(model, "add", member=cast.alice.id), **form, **{field: typed})
+def test_a_mistake_shows_on_its_field_and_stays_typed(tenants, browser, model, form, field, typed):
+    page = browser.submit(list_url(model, "add", member=tenants.alice.id), **form, **{field: typed})
 
     assert list(errors(page)) == [field]
     assert typed in str(page.context["form"][field])
@@ -83,47 +83,47 @@ def test_a_key_store_outage_keeps_the_form(browser, monkeypatch):
     assert 'value="new.example"' in page.text
 
 
-def test_bulk_deletion_keeps_the_apis_rules(cast, browser):
-    ticked = {"action": "delete_ticked", "_selected_action": [cast.org.pk, cast.other_org.pk]}
+def test_bulk_deletion_keeps_the_apis_rules(tenants, browser):
+    ticked = {"action": "delete_ticked", "_selected_action": [tenants.org.pk, tenants.other_org.pk]}
     assert "Delete 2 orgs?" in browser.submit(list_url(Org), index=0, **ticked).words
 
     page = browser.submit(list_url(Org), confirmed="yes", **ticked)
     assert "For example.com: It still has members" in page.words
-    assert list(Org.objects.all()) == [cast.org]
+    assert list(Org.objects.all()) == [tenants.org]
 
     browser.submit(list_url(Org), confirmed="yes", cascade="on", **ticked)
     assert audited() == ["org-deleted"] * 2
 
 
-def test_an_action_never_reaches_beyond_the_ticked_rows(cast, browser):
-    ticked = {"action": "delete_ticked", "_selected_action": cast.bob.pk, "select_across": "1"}
+def test_an_action_never_reaches_beyond_the_ticked_rows(tenants, browser):
+    ticked = {"action": "delete_ticked", "_selected_action": tenants.bob.pk, "select_across": "1"}
 
     browser.submit(list_url(Member), confirmed="yes", **ticked)
 
     assert audited() == ["member-deleted"]
 
 
-def test_suspension_stops_exchanges_and_survives_an_edit(cast, browser):
-    spec = cast.add_spec()
-    browser.submit(url_of(cast.alice, "suspend"))
-    browser.submit(url_of(cast.alice), name="Alicia", role="REGULAR")
-    assert cast.exchange(spec).status_code == 403
+def test_suspension_stops_exchanges_and_survives_an_edit(tenants, browser):
+    spec = tenants.add_spec()
+    browser.submit(url_of(tenants.alice, "suspend"))
+    browser.submit(url_of(tenants.alice), name="Alicia", role="REGULAR")
+    assert tenants.exchange(spec).status_code == 403
 
-    ticked = {"action": "reinstate_ticked", "_selected_action": cast.alice.pk}
+    ticked = {"action": "reinstate_ticked", "_selected_action": tenants.alice.pk}
     browser.submit(list_url(Member), index=0, **ticked)
 
-    assert cast.verify(cast.exchange(spec)).member_name == "Alicia"
+    assert tenants.verify(tenants.exchange(spec)).member_name == "Alicia"
     assert audited() == ["member-updated"] * 3
 
 
-def test_a_member_without_a_name_is_a_bot(cast, browser):
+def test_a_member_without_a_name_is_a_bot(tenants, browser):
     browser.submit(list_url(Member, "add"), org="Example.com.", name=" ", role="REGULAR")
 
-    assert cast.org.members.filter(name=None, email=None).count() == 1
+    assert tenants.org.members.filter(name=None, email=None).count() == 1
 
 
-def test_a_key_is_pasted_or_uploaded_and_gets_its_bundle(cast, browser):
-    add, der = list_url(MemberKey, "add", member=cast.alice.id), public_key_der(private_key())
+def test_a_key_is_pasted_or_uploaded_and_gets_its_bundle(tenants, browser):
+    add, der = list_url(MemberKey, "add", member=tenants.alice.id), public_key_der(private_key())
     browser.submit(add, public_key=public_key_base64(private_key()), service_oid="1.2.3")
     browser.submit(add, file=SimpleUploadedFile("key.der", der), service_oid=TEST_SERVICE_OID)
     _, key = keys = MemberKey.objects.order_by("id")
@@ -133,7 +133,7 @@ def test_a_key_is_pasted_or_uploaded_and_gets_its_bundle(cast, browser):
     bundle = MemberIdBundle.from_der(browser.submit(url_of(key, "bundle")).content)
     assert bundle.member_certificate.common_name == "alice"
 
-    browser.submit(url_of(cast.alice, "suspend"))
+    browser.submit(url_of(tenants.alice, "suspend"))
     assert "The member is suspended" in browser.submit(url_of(key, "bundle")).words
     browser.submit(url_of(key, "delete"), confirmed="yes")
     assert audited()[2:] == ["member-bundle-issued", "member-updated", "public-key-deleted"]
@@ -141,10 +141,10 @@ def test_a_key_is_pasted_or_uploaded_and_gets_its_bundle(cast, browser):
 
 @pytest.mark.parametrize("service_oid", ["1.2.3", ""])
 @pytest.mark.parametrize("lines", [slice(None), slice(1, -1)], ids=["PEM", "base64"])
-def test_a_pasted_private_key_is_not_sent_back(cast, browser, lines, service_oid):
+def test_a_pasted_private_key_is_not_sent_back(tenants, browser, lines, service_oid):
     formats = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
     pem = private_key().private_bytes(*formats, serialization.NoEncryption()).decode().splitlines()
-    add = list_url(MemberKey, "add", member=cast.alice.id)
+    add = list_url(MemberKey, "add", member=tenants.alice.id)
 
     page = browser.submit(add, public_key="\r\n".join(pem[lines]), service_oid=service_oid)
 
@@ -152,35 +152,35 @@ def test_a_pasted_private_key_is_not_sent_back(cast, browser, lines, service_oid
     assert pem[5] not in page.text
 
 
-def test_an_oversized_upload_is_told_so(cast, browser):
+def test_an_oversized_upload_is_told_so(tenants, browser):
     upload = {"file": SimpleUploadedFile("big", bytes(300_000))}
 
-    response = browser.post(list_url(MemberKey, "add", member=cast.alice.id), upload)
+    response = browser.post(list_url(MemberKey, "add", member=tenants.alice.id), upload)
 
     assert (response.status_code, "256 KiB" in response.text) == (413, True)
 
 
-def test_secrets_are_shown_once_and_kept_nowhere(cast, browser, capfd):
-    token = secret_on(browser.submit(url_of(cast.alice, "token"), service_oid="1.2.3"))
-    key = secret_on(browser.submit(list_url(ApiKey, "add", member=cast.alice.id), name="ci"))
+def test_secrets_are_shown_once_and_kept_nowhere(tenants, browser, capfd):
+    token = secret_on(browser.submit(url_of(tenants.alice, "token"), service_oid="1.2.3"))
+    key = secret_on(browser.submit(list_url(ApiKey, "add", member=tenants.alice.id), name="ci"))
     as_key = Api({"X-API-Key": key})
-    assert as_key.get(cast.alice.path).status_code == 200
+    assert as_key.get(tenants.alice.path).status_code == 200
 
     kept = [list(model.objects.values()) for model in (Event, ApiKey, ImportToken)]
     kept += [Session.objects.get().get_decoded(), capfd.readouterr()]
-    kept += [browser.read(url).text for url in (url_of(cast.alice), list_url(ApiKey))]
+    kept += [browser.read(url).text for url in (url_of(tenants.alice), list_url(ApiKey))]
     assert token not in str(kept)
     assert key not in str(kept)
 
     browser.submit(url_of(ApiKey.objects.get(), "delete"), confirmed="yes")
-    assert as_key.get(cast.alice.path).status_code == 401
+    assert as_key.get(tenants.alice.path).status_code == 401
     assert audited() == ["import-token-created", "api-key-created", "api-key-revoked"]
 
 
-def test_rotation_leads_through_its_steps(cast, browser, monkeypatch):
+def test_rotation_leads_through_its_steps(tenants, browser, monkeypatch):
     rotate, old, depth = (
-        url_of(cast.org, "rotate"),
-        cast.org.active_key,
+        url_of(tenants.org, "rotate"),
+        tenants.org.active_key,
         len(connection.atomic_blocks),
     )
     fetch, depths = dns._fetch, []
@@ -188,11 +188,11 @@ def test_rotation_leads_through_its_steps(cast, browser, monkeypatch):
         dns, "_fetch", lambda org: depths.append(len(connection.atomic_blocks)) or fetch(org)
     )
     assert "step 2 of 4" in browser.submit(rotate).words
-    new = cast.org.signing_keys.get(state="pending")
+    new = tenants.org.signing_keys.get(state="pending")
     assert "Publish this beside" in browser.submit(rotate, activate=new.pk).words
 
-    cast.dns.publish(cast.org.name, [old.txt_record_rdata, new.txt_record_rdata])
-    assert "step 3 of 4" in browser.submit(url_of(cast.org, "check")).words
+    tenants.dns.publish(tenants.org.name, [old.txt_record_rdata, new.txt_record_rdata])
+    assert "step 3 of 4" in browser.submit(url_of(tenants.org, "check")).words
     assert "step 4 of 4" in browser.submit(rotate, activate=new.pk).words
     assert "Activate another key" in browser.submit(rotate, delete=new.pk, confirmed="yes").words
     assert "destroyed for good" in browser.submit(rotate, delete=old.pk).words

@@ -8,12 +8,12 @@ from django.db import connections
 from django.utils import timezone
 
 from authority.veraid import KLIENTO_SERVICE_OID
-from orgs import replays, upkeep
+from orgs import jobs, replays
 from orgs.models import SpentToken
 from tests.support.api import API_AUDIENCE, Api, bearer, exchange_path, refusal
 from tests.support.bridge import proof, thumbprint
-from tests.support.cast import private_key
 from tests.support.jwts import Signer, signer, without_nones
+from tests.support.tenants import private_key
 
 PUBLIC_URL = "http://127.0.0.1:8080"
 BAD_PROOF = (401, "invalid-dpop-proof", "invalid_dpop_proof")
@@ -21,7 +21,7 @@ BAD_TOKEN = (401, "jwt-verification-invalid-jwt", "invalid_token")
 NEEDS_NONCE = (401, "use-dpop-nonce", "use_dpop_nonce")
 
 
-class Door:
+class ProtectedRoute:
     """A route, with a way to get the tokens that it takes."""
 
     def __init__(self, path, mint):
@@ -40,18 +40,22 @@ class Door:
 
 
 @pytest.fixture(params=["provider", "key-signed", "exchange"])
-def door(request, cast):
+def route(request, tenants):
     if request.param == "exchange":
-        spec = cast.add_spec()
-        return Door(exchange_path(spec), lambda **more: cast.token(spec, ttl_seconds=900, **more))
+        spec = tenants.add_spec()
+        return ProtectedRoute(
+            exchange_path(spec), lambda **more: tenants.token(spec, ttl_seconds=900, **more)
+        )
     if request.param == "provider":
-        claims = {"email": cast.alice.email, "ttl_seconds": 900}
-        return Door("/me", lambda **more: cast.provider.mint(API_AUDIENCE, **claims, **more))
-    cast.add_key(service_oid=KLIENTO_SERVICE_OID)
-    now, path = int(time.time()), cast.alice.path
+        claims = {"email": tenants.alice.email, "ttl_seconds": 900}
+        return ProtectedRoute(
+            "/me", lambda **more: tenants.provider.mint(API_AUDIENCE, **claims, **more)
+        )
+    tenants.add_key(service_oid=KLIENTO_SERVICE_OID)
+    now, path = int(time.time()), tenants.alice.path
     claims = {"iss": path, "sub": path, "aud": PUBLIC_URL, "iat": now, "exp": now + 900}
     key = Signer(private_key(), "RS256", "RSA", None)
-    return Door("/me", lambda **more: key.sign(claims | more))
+    return ProtectedRoute("/me", lambda **more: key.sign(claims | more))
 
 
 def challenge(response):
@@ -60,64 +64,64 @@ def challenge(response):
     return *refusal(response), error
 
 
-def test_a_proof_works_once(door):
-    once = door.proof()
-    assert door.send(once, query="?limit=5").status_code == 200
-    assert challenge(door.send(once)) == BAD_PROOF
-    assert door.send(door.proof(), scheme="dpop").status_code == 200
+def test_a_proof_works_once(route):
+    once = route.proof()
+    assert route.send(once, query="?limit=5").status_code == 200
+    assert challenge(route.send(once)) == BAD_PROOF
+    assert route.send(route.proof(), scheme="dpop").status_code == 200
 
 
 @pytest.mark.any_database
-def test_a_bound_token_is_never_a_bearer_token_nor_the_reverse(door):
-    for with_proof in None, door.proof():
-        assert challenge(door.send(with_proof, scheme="Bearer")) == BAD_TOKEN
-    unbound = door.mint()
-    assert challenge(door.send(door.proof(token=unbound), unbound)) == BAD_TOKEN
-    assert door.send(None, unbound, "Bearer").status_code == 200
+def test_a_bound_token_is_never_a_bearer_token_nor_the_reverse(route):
+    for with_proof in None, route.proof():
+        assert challenge(route.send(with_proof, scheme="Bearer")) == BAD_TOKEN
+    unbound = route.mint()
+    assert challenge(route.send(route.proof(token=unbound), unbound)) == BAD_TOKEN
+    assert route.send(None, unbound, "Bearer").status_code == 200
     for unreadable in {"jkt": None}, {"jkt": ""}, thumbprint():
-        assert refusal(door.send(None, door.mint(cnf=unreadable), "Bearer")) == BAD_TOKEN[:2]
+        assert refusal(route.send(None, route.mint(cnf=unreadable), "Bearer")) == BAD_TOKEN[:2]
 
 
 @pytest.mark.any_database
-def test_a_proof_must_fit_the_key_the_token_and_the_request(door):
+def test_a_proof_must_fit_the_key_the_token_and_the_request(route):
     for wrong in (
         None,
         "junk",
-        door.proof(key=signer(name="thief")),
-        door.proof(token=None),
-        door.proof(token=door.mint()),
-        door.proof(method="POST"),
-        door.proof(url=f"{PUBLIC_URL}/orgs"),
-        door.proof(url=f"http://elsewhere.example{door.path}"),
-        door.proof(iat=int(time.time()) - 310),
+        route.proof(key=signer(name="thief")),
+        route.proof(token=None),
+        route.proof(token=route.mint()),
+        route.proof(method="POST"),
+        route.proof(url=f"{PUBLIC_URL}/orgs"),
+        route.proof(url=f"http://elsewhere.example{route.path}"),
+        route.proof(iat=int(time.time()) - 310),
     ):
-        assert challenge(door.send(wrong, Host="elsewhere.example")) == BAD_PROOF
-    forged = door.token[:-8] + "A" * 8
-    assert refusal(door.send(door.proof(token=forged), forged)) == BAD_TOKEN[:2]
+        assert challenge(route.send(wrong, Host="elsewhere.example")) == BAD_PROOF
+    forged = route.token[:-8] + "A" * 8
+    assert refusal(route.send(route.proof(token=forged), forged)) == BAD_TOKEN[:2]
     assert not SpentToken.objects.exists()
 
 
 @pytest.mark.any_database
-def test_a_missing_or_stale_nonce_gets_a_new_one(door):
-    assert challenge(door.send(door.proof(nonce=None))) == NEEDS_NONCE
+def test_a_missing_or_stale_nonce_gets_a_new_one(route):
+    assert challenge(route.send(route.proof(nonce=None))) == NEEDS_NONCE
     with time_machine.travel(time.time() + 302):
-        stale = door.send(door.proof())
+        stale = route.send(route.proof())
         assert challenge(stale) == NEEDS_NONCE
-        assert door.send(door.proof(nonce=stale.headers["DPoP-Nonce"])).status_code == 200
+        assert route.send(route.proof(nonce=stale.headers["DPoP-Nonce"])).status_code == 200
 
 
 @pytest.mark.any_database
-def test_a_spec_can_require_a_bound_token(cast):
-    spec = cast.add_spec(requireDpop=True)
-    assert challenge(cast.exchange(spec)) == BAD_TOKEN
-    door = Door(exchange_path(spec), lambda **more: cast.token(spec, **more))
-    assert cast.verify(door.send(door.proof())).member_name == "alice"
+def test_a_spec_can_require_a_bound_token(tenants):
+    spec = tenants.add_spec(requireDpop=True)
+    assert challenge(tenants.exchange(spec)) == BAD_TOKEN
+    route = ProtectedRoute(exchange_path(spec), lambda **more: tenants.token(spec, **more))
+    assert tenants.verify(route.send(route.proof())).member_name == "alice"
 
 
 @pytest.mark.any_database
-def test_eddsa_and_a_unicode_path_work(cast):
-    key, org = signer("Ed25519"), cast.add_org("bücher.example")
-    token = cast.provider.mint(
+def test_eddsa_and_a_unicode_path_work(tenants):
+    key, org = signer("Ed25519"), tenants.add_org("bücher.example")
+    token = tenants.provider.mint(
         API_AUDIENCE, email="root@authority.test", cnf={"jkt": thumbprint(key)}
     )
     path = "/orgs/b%C3%BCcher.example"
@@ -151,5 +155,5 @@ def test_a_spent_id_counts_in_its_scope_until_it_can_no_longer_be_used(db):
     assert not replays.is_spent("other", "b:c")
     for minutes_late, is_kept in (1, True), (60, False):
         with time_machine.travel(end + timedelta(minutes=minutes_late)):
-            upkeep.prune_batch()
+            jobs.prune_batch()
         assert replays.is_spent("a", "b:c") is is_kept

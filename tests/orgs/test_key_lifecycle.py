@@ -10,7 +10,7 @@ from authority.keystores import SoftwareKeyStore
 from orgs.audit import SYSTEM
 from orgs.models import Org, SigningKey
 from orgs.operations import signing_keys
-from orgs.operations.orgs import create_org
+from orgs.operations.org_lifecycle import create_org
 from tests.support.threads import together
 
 BURST = 6

@@ -9,13 +9,13 @@ from tests.support.api import API_AUDIENCE, SUPER_ADMIN, Api, bearer, refusal
 INVALID = (401, "jwt-verification-invalid-jwt")
 
 
-def test_bearer_is_read_in_any_case_and_spacing(cast):
-    token = cast.provider.mint(API_AUDIENCE, email=SUPER_ADMIN.upper())
+def test_bearer_is_read_in_any_case_and_spacing(tenants):
+    token = tenants.provider.mint(API_AUDIENCE, email=SUPER_ADMIN.upper())
 
-    assert Api({"Authorization": f" bEaReR   {token} "}).read(cast.org.path)
+    assert Api({"Authorization": f" bEaReR   {token} "}).read(tenants.org.path)
 
 
-def test_a_token_must_name_a_verified_email_for_our_audience(cast):
+def test_a_token_must_name_a_verified_email_for_our_audience(tenants):
     for claims in (
         {"email": None},
         {"email": ""},
@@ -25,41 +25,41 @@ def test_a_token_must_name_a_verified_email_for_our_audience(cast):
         {"aud": "another app"},
         {"iss": "https://elsewhere.example"},
     ):
-        api = cast.signed_in(**{"email": SUPER_ADMIN, **claims})
+        api = tenants.signed_in(**{"email": SUPER_ADMIN, **claims})
         assert refusal(api.get("/me")) == INVALID, claims
 
 
-def test_a_lookalike_email_is_someone_else(cast):
-    cast.as_admin.patch(cast.bob.path, {"email": "kim@example.com"})
+def test_a_lookalike_email_is_someone_else(tenants):
+    tenants.as_admin.patch(tenants.bob.path, {"email": "kim@example.com"})
 
-    assert cast.signed_in("\u212aim@example.com").read_all("/me") == []
+    assert tenants.signed_in("\u212aim@example.com").read_all("/me") == []
 
 
-def test_without_settings_there_is_no_super_admin_and_no_provider(cast, configure):
+def test_without_settings_there_is_no_super_admin_and_no_provider(tenants, configure):
     configure(AUTHORITY_SUPERADMIN="")
-    assert refusal(cast.as_root.get(cast.org.path)) == (403, "forbidden")
+    assert refusal(tenants.as_root.get(tenants.org.path)) == (403, "forbidden")
 
     configure(OAUTH2_TOKEN_ISSUER="")
-    assert refusal(cast.as_admin.get(cast.org.path)) == INVALID
+    assert refusal(tenants.as_admin.get(tenants.org.path)) == INVALID
 
 
-def test_the_issuer_regex_matches_the_whole_issuer(cast, configure):
-    issuer = re.escape(cast.provider.issuer)
+def test_the_issuer_regex_matches_the_whole_issuer(tenants, configure):
+    issuer = re.escape(tenants.provider.issuer)
     configure(OAUTH2_TOKEN_ISSUER="", OAUTH2_TOKEN_ISSUER_REGEX=f"{issuer}|https://a\\.example")
-    assert cast.as_admin.read(cast.org.path)
+    assert tenants.as_admin.read(tenants.org.path)
 
-    configure(OAUTH2_JWKS_URL=cast.provider.jwks_uri)
-    for other in (f"{cast.provider.issuer}.evil.test", f"{cast.provider.issuer}\n", 7):
-        assert refusal(cast.signed_in(SUPER_ADMIN, iss=other).get("/me")) == INVALID
+    configure(OAUTH2_JWKS_URL=tenants.provider.jwks_uri)
+    for other in (f"{tenants.provider.issuer}.evil.test", f"{tenants.provider.issuer}\n", 7):
+        assert refusal(tenants.signed_in(SUPER_ADMIN, iss=other).get("/me")) == INVALID
 
 
-def test_the_operators_provider_needs_no_allowed_network(cast, configure):
+def test_the_operators_provider_needs_no_allowed_network(tenants, configure):
     configure(AUTHORITY_ALLOWED_NETWORKS="", OAUTH2_TOKEN_AUDIENCE=f"another, {API_AUDIENCE}")
 
-    assert cast.as_admin.read(cast.org.path)
+    assert tenants.as_admin.read(tenants.org.path)
 
 
-def test_a_provider_that_is_down_is_a_503(cast, configure):
+def test_a_provider_that_is_down_is_a_503(tenants, configure):
     with Provider() as provider:
         configure(OAUTH2_TOKEN_ISSUER=provider.issuer)
         api = Api(bearer(provider.mint(API_AUDIENCE, email=SUPER_ADMIN)))
@@ -68,10 +68,10 @@ def test_a_provider_that_is_down_is_a_503(cast, configure):
 
 
 @pytest.mark.any_database
-def test_grants_are_logged_at_debug_and_denials_at_info(cast):
+def test_grants_are_logged_at_debug_and_denials_at_info(tenants):
     with capture_logs() as logs:
-        cast.as_admin.get(cast.org.path)
-        cast.as_alice.get(cast.org.path)
+        tenants.as_admin.get(tenants.org.path)
+        tenants.as_alice.get(tenants.org.path)
 
     decisions = [(e["event"], e["log_level"], e["caller"]) for e in logs if "caller" in e]
     assert decisions == [

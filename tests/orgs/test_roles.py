@@ -20,8 +20,8 @@ from orgs.models import IssuedCertificate
 from orgs.operations.api_keys import create_api_key
 from orgs.operations.signing_keys import create_signing_key
 from tests.support.api import API_AUDIENCE, SUPER_ADMIN, Api, bearer, refusal, spec_body
-from tests.support.cast import TESTER, private_key, public_key_base64
 from tests.support.jwts import base64url, signer
+from tests.support.tenants import TESTER, private_key, public_key_base64
 
 ORG = "/orgs/{org}"
 MEMBER = ORG + "/members/{member_id}"
@@ -85,26 +85,26 @@ OTHER_ROUTES = {
 }
 
 
-class Stage:
-    """The cast, with one of everything under alice."""
+class Resources:
+    """The tenants, with one of everything under alice."""
 
-    def __init__(self, cast):
-        self.cast = cast
-        key = cast.add_key()
-        cast.as_alice.get(key["bundle"])
-        self.serial = IssuedCertificate.objects.get(member_id=cast.alice.id).serial
+    def __init__(self, tenants):
+        self.tenants = tenants
+        key = tenants.add_key()
+        tenants.as_alice.get(key["bundle"])
+        self.serial = IssuedCertificate.objects.get(member_id=tenants.alice.id).serial
         self.children = {
             "public-keys": key["id"],
-            "signature-specs": cast.add_spec()["id"],
-            "api-keys": create_api_key(TESTER, cast.alice, "old")[0].id,
-            "signing-keys": create_signing_key(TESTER, cast.org).id,
+            "signature-specs": tenants.add_spec()["id"],
+            "api-keys": create_api_key(TESTER, tenants.alice, "old")[0].id,
+            "signing-keys": create_signing_key(TESTER, tenants.org).id,
         }
         self.bodies = {
             "orgs": {"name": "new.example"},
             "members": {"role": "REGULAR"},
             "public-keys": {"publicKey": public_key_base64(private_key()), "serviceOid": "1.2.3"},
             "public-key-import-tokens": {"serviceOid": "1.2.3"},
-            "signature-specs": spec_body(cast.provider.issuer),
+            "signature-specs": spec_body(tenants.provider.issuer),
             "test": {"token": "nonsense"},
             "api-keys": {"name": "new"},
         }
@@ -114,7 +114,7 @@ class Stage:
         collection = route.partition("/{id}")[0].rpartition("/")[2]
         ids = {
             "org": "example.com",
-            "member_id": self.cast.alice.id,
+            "member_id": self.tenants.alice.id,
             "id": self.children.get(collection),
             "serial": self.serial,
             **ids,
@@ -127,11 +127,11 @@ class Stage:
 
 
 class DpopApi(Api):
-    def __init__(self, cast, email):
+    def __init__(self, tenants, email):
         super().__init__()
         self.jwk = signer().jwk(kid=None)
         thumbprint = digest(dumps(self.jwk, sort_keys=True, separators=(",", ":")))
-        self.token = cast.provider.mint(API_AUDIENCE, email=email, cnf={"jkt": thumbprint})
+        self.token = tenants.provider.mint(API_AUDIENCE, email=email, cnf={"jkt": thumbprint})
 
     def request(self, method, path, json=None):
         claims = {
@@ -151,32 +151,32 @@ def digest(text):
     return base64url(hashlib.sha256(text.encode()).digest())
 
 
-def with_provider_token(cast, member):
-    return cast.signed_in(member.email)
+def with_provider_token(tenants, member):
+    return tenants.signed_in(member.email)
 
 
-def with_dpop(cast, member):
-    return DpopApi(cast, member.email)
+def with_dpop(tenants, member):
+    return DpopApi(tenants, member.email)
 
 
-def with_api_key(cast, member):
+def with_api_key(tenants, member):
     return Api({"X-API-Key": create_api_key(TESTER, member, "test")[1]})
 
 
-def with_key_signed_token(cast, member):
+def with_key_signed_token(tenants, member):
     key, now = private_key(member.name), int(time.time())
-    cast.add_key(member, key, KLIENTO_SERVICE_OID)
+    tenants.add_key(member, key, KLIENTO_SERVICE_OID)
     claims = {"iss": member.path, "sub": member.path, "iat": now, "exp": now + 600}
     return Api(bearer(jws.sign({**claims, "aud": current_config().public_url}, key, None, "RS256")))
 
 
 OWN_CREDENTIALS = (with_api_key, with_key_signed_token)
-WAYS_IN = (with_provider_token, with_dpop, *OWN_CREDENTIALS)
+AUTHENTICATION_CLASSES = (with_provider_token, with_dpop, *OWN_CREDENTIALS)
 
 
 @pytest.fixture
-def stage(cast):
-    return Stage(cast)
+def resources(tenants):
+    return Resources(tenants)
 
 
 def test_every_route_has_a_row():
@@ -191,36 +191,39 @@ def test_every_route_has_a_row():
     assert others == OTHER_ROUTES
 
 
-@pytest.mark.parametrize("way_in", WAYS_IN)
-def test_each_caller_may_do_only_what_the_table_says(cast, stage, way_in):
+@pytest.mark.parametrize("credential", AUTHENTICATION_CLASSES)
+def test_each_caller_may_do_only_what_the_table_says(tenants, resources, credential):
     callers = {
-        name: way_in(cast, getattr(cast, name)) for name in ("admin", "alice", "bob", "outsider")
+        name: credential(tenants, getattr(tenants, name))
+        for name in ("admin", "alice", "bob", "outsider")
     }
-    if way_in not in OWN_CREDENTIALS:
-        callers["root"] = DpopApi(cast, SUPER_ADMIN) if way_in is with_dpop else cast.as_root
+    if credential not in OWN_CREDENTIALS:
+        callers["root"] = (
+            DpopApi(tenants, SUPER_ADMIN) if credential is with_dpop else tenants.as_root
+        )
 
     for (method, route), (allowed, status) in TABLE.items():
-        if way_in in OWN_CREDENTIALS and (method, route) == ("POST", MEMBER + "/api-keys"):
+        if credential in OWN_CREDENTIALS and (method, route) == ("POST", MEMBER + "/api-keys"):
             allowed = set()
         denied = 404 if route == "/certs/{serial}" else 403
-        answers = {n: stage.call(api, method, route).status_code for n, api in callers.items()}
+        answers = {n: resources.call(api, method, route).status_code for n, api in callers.items()}
         assert answers == {n: status if n in allowed else denied for n in callers}, (method, route)
 
 
-def test_nobody_may_do_anything(cast, stage):
+def test_nobody_may_do_anything(tenants, resources):
     for method, route in TABLE:
-        response = stage.call(cast.as_nobody, method, route)
+        response = resources.call(tenants.as_nobody, method, route)
         assert refusal(response) == (401, "authentication-required"), (method, route)
 
 
-@pytest.mark.parametrize("way_in", WAYS_IN)
-def test_a_suspended_admin_may_do_nothing(cast, stage, way_in):
-    api = way_in(cast, cast.admin)
-    cast.as_root.patch(cast.admin.path, {"suspended": True})
+@pytest.mark.parametrize("credential", AUTHENTICATION_CLASSES)
+def test_a_suspended_admin_may_do_nothing(tenants, resources, credential):
+    api = credential(tenants, tenants.admin)
+    tenants.as_root.patch(tenants.admin.path, {"suspended": True})
 
     for method, route in TABLE:
-        response = stage.call(api, method, route)
-        if way_in in OWN_CREDENTIALS:
+        response = resources.call(api, method, route)
+        if credential in OWN_CREDENTIALS:
             assert refusal(response) == (401, "member-suspended"), (method, route)
         elif route.startswith(ORG):
             assert refusal(response) == (403, "member-suspended"), (method, route)
@@ -228,29 +231,37 @@ def test_a_suspended_admin_may_do_nothing(cast, stage, way_in):
             assert response.status_code > 400 or response.json()["results"] == [], (method, route)
 
 
-def test_a_child_is_not_found_under_the_wrong_parent(cast, stage):
+def test_a_child_is_not_found_under_the_wrong_parent(tenants, resources):
     for method, route in TABLE:
         wrong = []
         if "{member_id}" in route or "{id}" in route:
-            wrong += [(api, {"org": "other.example"}) for api in (cast.as_root, cast.as_outsider)]
+            wrong += [
+                (api, {"org": "other.example"}) for api in (tenants.as_root, tenants.as_outsider)
+            ]
         if "{member_id}" in route:
-            wrong += [(cast.as_admin, {"member_id": m}) for m in (cast.outsider.id, "nonsense")]
+            wrong += [
+                (tenants.as_admin, {"member_id": m}) for m in (tenants.outsider.id, "nonsense")
+            ]
         if "{id}" in route:
-            wrong += [(cast.as_admin, {"id": bad}) for bad in (cast.alice.id, "nonsense", "%00")]
+            wrong += [
+                (tenants.as_admin, {"id": bad}) for bad in (tenants.alice.id, "nonsense", "%00")
+            ]
         if "{member_id}" in route and "{id}" in route:
-            wrong += [(api, {"member_id": cast.bob.id}) for api in (cast.as_admin, cast.as_bob)]
+            wrong += [
+                (api, {"member_id": tenants.bob.id}) for api in (tenants.as_admin, tenants.as_bob)
+            ]
         for api, ids in wrong:
-            status, slug = refusal(stage.call(api, method, route, **ids))
+            status, slug = refusal(resources.call(api, method, route, **ids))
             assert (status, slug.endswith("-not-found")) == (404, True), (method, route, ids)
 
 
-def test_a_stranger_cannot_tell_whether_an_org_exists(cast, stage):
+def test_a_stranger_cannot_tell_whether_an_org_exists(tenants, resources):
     for method, route in TABLE:
         if route.startswith(ORG):
             real, absent, malformed = (
-                stage.call(cast.as_outsider, method, route, org=name).json()
+                resources.call(tenants.as_outsider, method, route, org=name).json()
                 for name in ("example.com", "absent.example", "%00")
             )
             assert real == absent == malformed, (method, route)
-            response = stage.call(cast.as_root, method, route, org="absent.example")
+            response = resources.call(tenants.as_root, method, route, org="absent.example")
             assert refusal(response) == (404, "org-not-found"), (method, route)

@@ -17,9 +17,9 @@ from authority.veraid import TEST_SERVICE_OID
 from tests.support.api import WORKLOAD
 from tests.support.awala import SECRET, Sender, import_token
 from tests.support.bridge import KEY_SET
-from tests.support.cast import private_key, public_key_base64
 from tests.support.installation import MASTER_KEY, Installation, postgres_environment
 from tests.support.postgres import Postgres
+from tests.support.tenants import private_key, public_key_base64
 
 RELEASES = Path(__file__).parent
 ISSUER = "https://ci.example.com"

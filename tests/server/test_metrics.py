@@ -9,10 +9,10 @@ import pytest
 from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
-from authority.console.metrics.counts import count_job_failure
 from authority.jobs import queue
 from authority.jobs.models import Job
 from authority.keystores import KeyStoreError
+from authority.server.metrics.counts import count_job_failure
 from orgs.dns import check_dns
 from orgs.models import DnsCheck, SigningKey
 from tests.support.api import Api, bearer, refusal
@@ -39,9 +39,9 @@ def increase(before, name):
 
 
 @pytest.fixture
-def watched(transactional_db, cast, configure):
+def watched(transactional_db, tenants, configure):
     configure(AUTHORITY_METRICS_TOKEN=TOKEN)
-    return cast
+    return tenants
 
 
 def test_without_a_token_set_there_is_no_route(configure):

@@ -11,13 +11,13 @@ import requests
 from cryptography.hazmat.primitives import serialization as forms
 from django.core.management import find_commands
 
-from authority.console.server import THREADS
 from authority.sandbox.dns import DnsRoot
+from authority.server.gunicorn_app import THREADS
 from tests.support.api import refusal
-from tests.support.cast import private_key
 from tests.support.installation import Installation
 from tests.support.programs import ROOT, wait_until
 from tests.support.replicas import children
+from tests.support.tenants import private_key
 
 ANOTHER_MASTER_KEY = "another master key for tests and nothing else"
 
@@ -102,7 +102,7 @@ def test_asking_for_help_leaves_nothing_behind(installation):
     done = installation.run("--help")
 
     listed = {line.split()[0] for line in done.stdout.splitlines() if line.startswith("  ")}
-    assert listed == {*find_commands(str(ROOT / "authority/console/management")), "changepassword"}
+    assert listed == {*find_commands(str(ROOT / "authority/commands/management")), "changepassword"}
     assert "migrate" in installation.run("help", "--commands").stdout.split()
     assert not (installation.directory / "data").exists()
 

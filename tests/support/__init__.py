@@ -3,5 +3,5 @@
 import pytest
 
 pytest.register_assert_rewrite(
-    "tests.support.api", "tests.support.cast", "tests.support.installation"
+    "tests.support.api", "tests.support.tenants", "tests.support.installation"
 )

@@ -1,8 +1,8 @@
+"""Using the admin site in this process."""
+
 import html
 import re
 
-import pytest
-from django.contrib.auth.models import User
 from django.test import Client
 
 PASSWORD = "a password for tests"
@@ -22,18 +22,3 @@ def _checked(response):
     if response["Content-Type"].startswith("text/html"):
         response.words = " ".join(html.unescape(re.sub("<[^>]*>", " ", response.text)).split())
     return response
-
-
-@pytest.fixture
-def root(db, settings):
-    settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]  # For speed.
-    user = User.objects.create_superuser("root", password=PASSWORD)
-    user.raw_password = PASSWORD
-    return user
-
-
-@pytest.fixture
-def browser(root, configure):
-    client = Browser()
-    client.force_login(root, "django.contrib.auth.backends.ModelBackend")
-    return client

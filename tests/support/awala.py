@@ -12,9 +12,9 @@ from cryptography.hazmat.primitives.asymmetric import padding
 
 from authority.veraid import TEST_SERVICE_OID
 from tests.support.api import bearer
-from tests.support.cast import private_key, public_key_base64, public_key_der
 from tests.support.http import HttpServer, Reply
 from tests.support.programs import wait_until
+from tests.support.tenants import private_key, public_key_base64, public_key_der
 
 SECRET = "the-secret-of-the-middleware"
 KEY_IMPORT = "application/vnd.veraid-authority.member-public-key-import"

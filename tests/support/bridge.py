@@ -17,8 +17,8 @@ from authority.veraid import (
     sign_as_member,
 )
 from tests.support.api import ok
-from tests.support.cast import private_key, public_key_base64
 from tests.support.jwts import base64url, signer, without_nones
+from tests.support.tenants import private_key, public_key_base64
 
 KEY_SET = "/.well-known/jwks.json"
 

@@ -1,4 +1,4 @@
-"""The one cast of the tests that run in this process."""
+"""The orgs and members of the tests that run in this process."""
 
 import base64
 import functools
@@ -11,8 +11,8 @@ from authority.config import current_config
 from authority.keystores import software
 from authority.veraid import TEST_SERVICE_OID, verify_signature_bundle
 from orgs.audit import Actor
-from orgs.operations.members import create_member
-from orgs.operations.orgs import create_org
+from orgs.operations.member_lifecycle import create_member
+from orgs.operations.org_lifecycle import create_org
 from tests.support.api import (
     API_AUDIENCE,
     SUPER_ADMIN,
@@ -42,7 +42,7 @@ def public_key_base64(key):
     return base64.b64encode(public_key_der(key)).decode()
 
 
-class Cast:
+class Tenants:
     """example.com, published, with an admin and two members; and other.example with its admin.
 
     `org`, `admin`, `alice`, `bob`, `other_org` and `outsider` are rows. `as_root`, `as_admin`,

@@ -9,10 +9,10 @@ from typing import Any
 
 import click
 
-from authority.client.armor import bare_text
 from authority.client.cli import options
 from authority.client.cli.terminal import note, printable, show_fields, show_json, show_table
-from authority.client.kinds import guess_kind
+from authority.client.der_files import bare_text
+from authority.client.file_types import guess_kind
 from authority.client.management import Management, Record
 from authority.veraid import InvalidValue, VeraidError
 

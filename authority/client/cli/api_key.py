@@ -2,8 +2,8 @@
 
 import click
 
-from authority.client.cli import admin, options
-from authority.client.cli.admin import MEMBER_HELP, Printer, managing
+from authority.client.cli import api_commands, options
+from authority.client.cli.api_commands import MEMBER_HELP, Printer, managing
 from authority.client.cli.terminal import note
 from authority.client.management import Management, given
 from authority.client.references import member_item_path, member_path
@@ -49,7 +49,7 @@ def create(api: Management, out: Printer, member: str, name: str, expires: str |
 
 @command.command()
 @click.argument("member")
-@admin.id_argument
+@api_commands.id_argument
 @managing
 def show(api: Management, out: Printer, member: str, item_id: str | None) -> None:
     """Show an API key, without its secret."""
@@ -58,10 +58,10 @@ def show(api: Management, out: Printer, member: str, item_id: str | None) -> Non
 
 @command.command()
 @click.argument("member")
-@admin.id_argument
-@admin.yes_option
+@api_commands.id_argument
+@api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, member: str, item_id: str | None, yes: bool) -> None:
     """Revoke an API key."""
     path = member_item_path(api, _COLLECTION, member, item_id)
-    admin.delete(api, path, f"the API key {path}", yes=yes)
+    api_commands.delete(api, path, f"the API key {path}", yes=yes)

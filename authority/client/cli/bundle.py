@@ -4,7 +4,7 @@ import base64
 
 import click
 
-from authority.client.cli import admin, options
+from authority.client.cli import api_commands, options
 from authority.client.cli.inputs import read_key_file
 from authority.client.cli.outputs import bundle_output
 from authority.client.cli.terminal import note
@@ -17,12 +17,12 @@ from authority.veraid import MemberIdBundle
 from authority.veraid.periods import show
 
 
-@click.command("bundle", epilog=admin.MEMBER_HELP)
+@click.command("bundle", epilog=api_commands.MEMBER_HELP)
 @click.argument("member", default="me")
 @click.option("--key", "key_file", metavar="FILE", required=True, help="The private or public key.")
 @options.service_option()
 @options.bundle_output_options
-@admin.server_options
+@api_commands.server_options
 def command(
     member: str,
     key_file: str,
@@ -37,14 +37,14 @@ def command(
     MEMBER is by default you. With no credential set, a private key that is registered for Kliento
     signs in by itself, if MEMBER is given by ID or path.
     """
-    url = admin.server_url(url)
+    url = api_commands.server_url(url)
     public_key_der, private_key = read_key_file(key_file)
 
     def sign_in() -> str | None:
         path = explicit_member_path(member)
         return key_signed_token(private_key, path, url) if private_key and path else None
 
-    api = Management(url, admin.credential(sign_in), allow_http=allow_http)
+    api = Management(url, api_commands.credential(sign_in), allow_http=allow_http)
     with bundle_output(output, as_base64=as_base64, inputs=[key_file]) as write:
         key_path = _register(api, member_path(api, member), public_key_der, service_oid)
         der = read_bundle(api.send("GET", f"{key_path}/bundle"))

@@ -5,8 +5,8 @@ import re
 
 import click
 
-from authority.client.cli import admin
-from authority.client.cli.admin import Printer, managing
+from authority.client.cli import api_commands
+from authority.client.cli.api_commands import Printer, managing
 from authority.client.cli.terminal import say
 from authority.client.management import Management
 from authority.veraid import InvalidValue
@@ -32,7 +32,7 @@ def command() -> None:
     type=click.Choice(("cn", "username", "email", "serial"), case_sensitive=False),
     help="The field that KEYWORD is the whole of; by default cn.",
 )
-@admin.limit_option
+@api_commands.limit_option
 @managing
 def list_certificates(
     api: Management, out: Printer, keyword: str | None, by: str | None, limit: int | None

@@ -13,7 +13,7 @@ from authority.client.cli.inputs import read_file
 from authority.client.cli.outputs import OWNER_ONLY, bundle_output
 from authority.client.cli.terminal import note
 from authority.client.exchanging import logger
-from authority.client.platforms import GITHUB_URL_VARIABLE
+from authority.client.platform_tokens import GITHUB_URL_VARIABLE
 from authority.client.reading import read_token
 from authority.veraid import InvalidValue
 

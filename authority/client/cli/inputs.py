@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NoReturn, TypeVar
 import click
 
 from authority.client.cli.options import unique
-from authority.client.kinds import guess_kind
+from authority.client.file_types import guess_kind
 from authority.client.reading import (
     PasswordNeeded,
     holds_private_key,

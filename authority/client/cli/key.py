@@ -4,8 +4,8 @@ import base64
 
 import click
 
-from authority.client.cli import admin, options
-from authority.client.cli.admin import MEMBER_HELP, Printer, managing
+from authority.client.cli import api_commands, options
+from authority.client.cli.api_commands import MEMBER_HELP, Printer, managing
 from authority.client.cli.inputs import read_key_file
 from authority.client.management import Management
 from authority.client.references import member_item_path, member_path
@@ -42,7 +42,7 @@ def create(api: Management, out: Printer, member: str, file: str, service_oid: s
 
 @command.command()
 @click.argument("member")
-@admin.id_argument
+@api_commands.id_argument
 @managing
 def show(api: Management, out: Printer, member: str, item_id: str | None) -> None:
     """Show a public key."""
@@ -51,13 +51,13 @@ def show(api: Management, out: Printer, member: str, item_id: str | None) -> Non
 
 @command.command()
 @click.argument("member")
-@admin.id_argument
-@admin.yes_option
+@api_commands.id_argument
+@api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, member: str, item_id: str | None, yes: bool) -> None:
     """Delete a public key, so that it gets no more bundles."""
     path = member_item_path(api, _COLLECTION, member, item_id)
-    admin.delete(api, path, f"the public key {path}", yes=yes)
+    api_commands.delete(api, path, f"the public key {path}", yes=yes)
 
 
 @command.command("import-token")

@@ -2,8 +2,8 @@
 
 import click
 
-from authority.client.cli import admin, api_key
-from authority.client.cli.admin import MEMBER_HELP, Columns, Printer, managing
+from authority.client.cli import api_commands, api_key
+from authority.client.cli.api_commands import MEMBER_HELP, Columns, Printer, managing
 from authority.client.cli.terminal import note
 from authority.client.management import Management, given, path_of
 from authority.client.references import member_label, member_path, org_path
@@ -93,7 +93,7 @@ def update(
     if name == "" or (bot and name is not None):
         raise InvalidValue("Give either a --name that is not empty, or --bot.")
     changes = given(name="" if bot else name, email=email, role=role)
-    admin.update(api, member_path(api, member), member, changes)
+    api_commands.update(api, member_path(api, member), member, changes)
 
 
 @command.command(epilog=MEMBER_HELP)
@@ -116,9 +116,11 @@ def resume(api: Management, _: Printer, member: str) -> None:
 
 @command.command(epilog=MEMBER_HELP)
 @click.argument("member")
-@admin.yes_option
+@api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, member: str, yes: bool) -> None:
     """Delete a member, with their keys and specs."""
     found = api.read(member_path(api, member))
-    admin.delete(api, path_of(found), f"{member_label(found)} and their keys and specs", yes=yes)
+    api_commands.delete(
+        api, path_of(found), f"{member_label(found)} and their keys and specs", yes=yes
+    )

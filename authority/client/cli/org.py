@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from authority.client.cli import FAILED, admin, options, org_key
-from authority.client.cli.admin import Printer, managing
+from authority.client.cli import FAILED, api_commands, options, org_key
+from authority.client.cli.api_commands import Printer, managing
 from authority.client.cli.terminal import note
 from authority.client.errors import RequestFailed
 from authority.client.management import Management, given
@@ -113,7 +113,7 @@ def update(
     changes = given(
         ttlOverrideSeconds=ttl_override, awalaEndpoint=awala_endpoint, oidcBridge=oidc_bridge
     )
-    admin.update(api, org_path(org), org, changes)
+    api_commands.update(api, org_path(org), org, changes)
     if ttl_override is not None:
         note(f"It takes effect once you publish the record that `veraid org dns {org}` shows.")
 
@@ -121,13 +121,13 @@ def update(
 @command.command()
 @click.argument("org")
 @click.option("--cascade", is_flag=True, help="Delete its members too.")
-@admin.yes_option
+@api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, org: str, cascade: bool, yes: bool) -> None:
     """Delete an org and destroy its keys."""
     query, members = ("?cascade=true", ", all its members") if cascade else ("", "")
     try:
-        admin.delete(api, org_path(org) + query, f"{org}{members} and its keys", yes=yes)
+        api_commands.delete(api, org_path(org) + query, f"{org}{members} and its keys", yes=yes)
     except RequestFailed as error:  # The server's advice is in the API's terms.
         raise RequestFailed(str(error).replace("?cascade=true", "--cascade")) from None
 
@@ -149,7 +149,7 @@ def dns(api: Management, out: Printer, org: str) -> None:
 @click.option(
     "--since", type=options.time_ago, metavar="TIME", help="A time, or how long ago, as in 2h."
 )
-@admin.limit_option
+@api_commands.limit_option
 @managing
 def events(
     api: Management,

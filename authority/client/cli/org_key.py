@@ -2,8 +2,8 @@
 
 import click
 
-from authority.client.cli import admin, options
-from authority.client.cli.admin import Printer, managing
+from authority.client.cli import api_commands, options
+from authority.client.cli.api_commands import Printer, managing
 from authority.client.cli.terminal import note
 from authority.client.management import Management, given
 from authority.client.references import org_path, split_item
@@ -52,7 +52,7 @@ def create(api: Management, out: Printer, org: str, key_size: int | None) -> Non
 
 @command.command()
 @click.argument("org")
-@admin.id_argument
+@api_commands.id_argument
 @managing
 def show(api: Management, out: Printer, org: str, item_id: str | None) -> None:
     """Show a signing key."""
@@ -61,7 +61,7 @@ def show(api: Management, out: Printer, org: str, item_id: str | None) -> None:
 
 @command.command()
 @click.argument("org")
-@admin.id_argument
+@api_commands.id_argument
 @managing
 def activate(api: Management, _: Printer, org: str, item_id: str | None) -> None:
     """Sign with this key from now on. DNS must list it."""
@@ -71,10 +71,10 @@ def activate(api: Management, _: Printer, org: str, item_id: str | None) -> None
 
 @command.command()
 @click.argument("org")
-@admin.id_argument
-@admin.yes_option
+@api_commands.id_argument
+@api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, org: str, item_id: str | None, yes: bool) -> None:
     """Destroy a signing key that is not the active one."""
     path = _path(org, item_id)
-    admin.delete(api, path, f"the signing key {path}", yes=yes)
+    api_commands.delete(api, path, f"the signing key {path}", yes=yes)

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from authority.client.cli import FAILED, admin, plaintexts
-from authority.client.cli.admin import MEMBER_HELP, Columns, Printer, managing
+from authority.client.cli import FAILED, api_commands, plaintexts
+from authority.client.cli.api_commands import MEMBER_HELP, Columns, Printer, managing
 from authority.client.cli.inputs import read_file
 from authority.client.cli.spec_options import spec_body, spec_options
 from authority.client.cli.terminal import say, show_json
@@ -19,7 +19,9 @@ _COLLECTION = "signature-specs"
 
 
 def _subject(spec: Record) -> str:
-    claim, value = (admin.field(spec, f"auth.jwtSubject{part}") for part in ("Claim", "Value"))
+    claim, value = (
+        api_commands.field(spec, f"auth.jwtSubject{part}") for part in ("Claim", "Value")
+    )
     return f"{claim}={value}"
 
 
@@ -80,7 +82,7 @@ def create(api: Management, out: Printer, member: str, **values: Any) -> None:
 
 @command.command()
 @click.argument("member")
-@admin.id_argument
+@api_commands.id_argument
 @managing
 def show(api: Management, out: Printer, member: str, item_id: str | None) -> None:
     """Show a spec."""
@@ -89,7 +91,7 @@ def show(api: Management, out: Printer, member: str, item_id: str | None) -> Non
 
 @command.command()
 @click.argument("member")
-@admin.id_argument
+@api_commands.id_argument
 @click.option("--token-file", metavar="FILE", help="The workload's JWT; or set VERAID_TOKEN.")
 @managing
 def test(
@@ -113,17 +115,17 @@ def _show_checks(out: Printer, checks: list[Record]) -> None:
     """Values are long, so only a failed check shows its own, and not in columns."""
     out.many(checks, _CHECK_COLUMNS)
     for check in checks:
-        if admin.field(check, "ok") is not True:
+        if api_commands.field(check, "ok") is not True:
             say()
             out.one(check, _FAILURE_FIELDS)
 
 
 @command.command()
 @click.argument("member")
-@admin.id_argument
-@admin.yes_option
+@api_commands.id_argument
+@api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, member: str, item_id: str | None, yes: bool) -> None:
     """Delete a spec, and so its exchange URL."""
     path = _path(api, member, item_id)
-    admin.delete(api, path, f"the spec {path}", yes=yes)
+    api_commands.delete(api, path, f"the spec {path}", yes=yes)

@@ -2,7 +2,7 @@
 
 import click
 
-from authority.client.cli.admin import Printer, managing
+from authority.client.cli.api_commands import Printer, managing
 from authority.client.cli.member import COLUMNS
 from authority.client.cli.terminal import note
 from authority.client.management import Management

@@ -7,10 +7,10 @@ from django.db import connection
 from django.db.models import Count, Max
 from django.utils import timezone
 
-from authority.console import startup
-from authority.console.doctor.findings import Finding, ok, problem, warning
+from authority.commands.doctor.findings import Finding, ok, problem, warning
 from authority.jobs import queue
 from authority.jobs.models import Job
+from authority.server import startup
 
 DATABASE = "database"
 _WORKER = "background worker"

@@ -7,8 +7,8 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import load_der_public_key
 
+from authority.commands.doctor.findings import Finding, Level, concurrently, ok, problem
 from authority.config import current_config
-from authority.console.doctor.findings import Finding, Level, concurrently, ok, problem
 from authority.keystores import KeyStoreError, Padding, WrongMasterKey
 from authority.keystores.schemes import SCHEMES
 from authority.services import services

@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 from django.core import checks
 
+from authority.commands.doctor.findings import Finding, ok, problem, warning
 from authority.config import Config, current_config
-from authority.console.doctor.findings import Finding, ok, problem, warning
 from authority.oidc import KeysUnavailable
 from authority.services import services
 

@@ -10,8 +10,8 @@ from credentials.models import SignatureSpec
 from credentials.specs import create_spec
 from orgs.audit import Actor
 from orgs.models import Org, Role, SigningKey
-from orgs.operations.members import create_member
-from orgs.operations.orgs import create_org
+from orgs.operations.member_lifecycle import create_member
+from orgs.operations.org_lifecycle import create_org
 
 ORG_NAME = "example.com"
 MEMBER_NAME = "alice"

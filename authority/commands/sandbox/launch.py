@@ -13,26 +13,26 @@ from pathlib import Path
 import django
 from django.core.management import CommandError
 
-from authority.console import server
-from authority.console.sandbox import settings
+from authority.commands.sandbox import sandbox_settings
 from authority.outbound import HttpClient, OutboundError
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
+from authority.server import gunicorn_app
 
 
 def run_sandbox(folder: Path, bind: str, *, once: bool) -> None:
     address = _free_loopback_address(bind)
-    settings.claim_folder(folder)
+    sandbox_settings.claim_folder(folder)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         suppress(KeyboardInterrupt),
         DnsRoot(folder / "dns", lookup=_txt_records) as dns,
         _provider(folder / "provider") as provider,
     ):
-        settings.set_environment(folder, dns, provider, f"http://{address}")
+        sandbox_settings.set_environment(folder, dns, provider, f"http://{address}")
         django.setup()
-        from authority.console import startup
-        from authority.console.sandbox import example, tour
+        from authority.commands.sandbox import example, tour
+        from authority.server import startup
 
         startup.prepare()
         spec = example.ensure_example(provider.issuer)
@@ -46,18 +46,18 @@ def run_sandbox(folder: Path, bind: str, *, once: bool) -> None:
 
 
 def _txt_records(org_name: str) -> Sequence[str]:
-    from authority.console.sandbox import example
+    from authority.commands.sandbox import example
 
     return example.txt_records(org_name)
 
 
 def _free_loopback_address(bind: str) -> str:
     try:
-        host, port = server.parse_bind(bind)
+        host, port = gunicorn_app.parse_bind(bind)
         if host != "localhost" and not ipaddress.ip_address(host).is_loopback:
             raise ValueError("the sandbox gives anyone a super admin's token, so use loopback")
-        with server.listen(host, port) as listener:
-            return server.address_of(host, listener)
+        with gunicorn_app.listen(host, port) as listener:
+            return gunicorn_app.address_of(host, listener)
     except (ValueError, OSError) as error:
         raise CommandError(f"--bind {bind}: {error}") from None
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from django.core.management import CommandError
 
+from authority.commands.sandbox import example, sandbox_settings
 from authority.config import current_config
-from authority.console.sandbox import example, settings
 from authority.outbound import HttpClient
 from authority.sandbox.provider import Provider
 from authority.veraid import verify_signature_bundle
@@ -51,9 +51,9 @@ def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path, passw
         bundle=shlex.quote(str(folder / "hello.der")),
         veraid=shlex.quote(str(installed)) if installed.exists() else "veraid",
         service_oid=spec.service_oid,
-        anchors=shlex.quote(str(folder / settings.ANCHORS_FILE_NAME)),
-        super_admin=settings.SUPER_ADMIN,
-        api_audience=settings.API_AUDIENCE,
+        anchors=shlex.quote(str(folder / sandbox_settings.ANCHORS_FILE_NAME)),
+        super_admin=sandbox_settings.SUPER_ADMIN,
+        api_audience=sandbox_settings.API_AUDIENCE,
     )
     print(steps, flush=True)
 

@@ -16,8 +16,8 @@ from dns.rdataclass import IN
 from dns.rdatatype import RdataType
 from dns.rdtypes.ANY.TXT import TXT
 
-from authority.sandbox.dns.signing import ZoneSigner
-from authority.sandbox.dns.transport import HOST, Listener
+from authority.sandbox.dns.listener import HOST, Listener
+from authority.sandbox.dns.zone_signing import ZoneSigner
 
 _logger = logging.getLogger(__name__)
 

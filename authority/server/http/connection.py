@@ -5,8 +5,8 @@ import socket
 from contextlib import suppress
 from typing import Any
 
-from authority.console.http.arrival import Arrival
-from authority.console.http.environ import connection_environ
+from authority.server.http.environ import connection_environ
+from authority.server.http.request_reader import RequestReader
 
 # For a whole request, since a limit on each read lets a client drip for ever. An answer has an
 # end, so it gets this long for each step.
@@ -28,14 +28,14 @@ class Connection:
         client.setblocking(False)
         self.socket = client
         self.environ = connection_environ(peer, server)
-        self.arrival = Arrival()
+        self.reader = RequestReader()
         self.unsent = bytearray()
         self.is_reusable = True
         self._was_told_to_continue = False
 
     @property
     def buffered_bytes(self) -> int:
-        return self.arrival.size + len(self.unsent)
+        return self.reader.size + len(self.unsent)
 
     def read(self) -> bytes | None:
         """What the socket has, or None if the client will send no more."""
@@ -44,18 +44,18 @@ class Connection:
         except OSError as error:
             return b"" if isinstance(error, BlockingIOError) else None
 
-    def invite_body(self) -> None:
-        if not self._was_told_to_continue and self.arrival.expects_continue:
+    def send_continue(self) -> None:
+        if not self._was_told_to_continue and self.reader.expects_continue:
             self._was_told_to_continue = True
             self.unsent += b"HTTP/1.1 100 Continue\r\n\r\n"
             self.flush()
 
     def end_request(self) -> None:
         """Start afresh with whatever came after the request."""
-        following = self.arrival.parser.remaining()
-        self.arrival, self._was_told_to_continue = Arrival(), False
+        following = self.reader.parser.remaining()
+        self.reader, self._was_told_to_continue = RequestReader(), False
         if following and self.is_reusable:
-            self.arrival.feed(following)
+            self.reader.feed(following)
 
     def write(self, data: bytes) -> None:
         """Keep an answer of any length out of memory, by waiting for the client to read it."""

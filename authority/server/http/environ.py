@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from authority.api.origin import is_within
 from authority.config import current_config
-from authority.console.http.arrival import Arrival
+from authority.server.http.request_reader import RequestReader
 
 Environ = dict[str, Any]
 
@@ -33,8 +33,8 @@ def connection_environ(peer: Any, server: Any) -> Environ:
     }
 
 
-def request_environ(arrival: Arrival, shared: Environ) -> Environ:
-    parser, environ = arrival.parser, shared.copy()
+def request_environ(reader: RequestReader, shared: Environ) -> Environ:
+    parser, environ = reader.parser, shared.copy()
     for name, value in parser.headers:
         if b"_" in name:  # It would pass for the header with hyphens, which a proxy may vouch for.
             continue
@@ -43,7 +43,7 @@ def request_environ(arrival: Arrival, shared: Environ) -> Environ:
         text = value.decode("latin-1")
         environ[key] = f"{environ[key]},{text}" if key in environ else text
     if environ.pop("HTTP_TRANSFER_ENCODING", None):
-        environ["CONTENT_LENGTH"] = str(len(arrival.body))
+        environ["CONTENT_LENGTH"] = str(len(reader.body))
     if environ.get("HTTP_X_FORWARDED_PROTO") == "https" and _is_from_proxy(environ):
         environ["wsgi.url_scheme"] = "https"
     target: Any = _TARGET.match(parser.path.decode("latin-1"))
@@ -51,7 +51,7 @@ def request_environ(arrival: Arrival, shared: Environ) -> Environ:
     environ["QUERY_STRING"] = target[2]
     environ["REQUEST_METHOD"] = parser.method.decode()
     environ["SERVER_PROTOCOL"] = f"HTTP/1.{parser.http_version[1]}"
-    environ["wsgi.input"] = io.BytesIO(arrival.body)
+    environ["wsgi.input"] = io.BytesIO(reader.body)
     return environ
 
 

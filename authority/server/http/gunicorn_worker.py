@@ -10,18 +10,18 @@ import structlog
 from gunicorn.arbiter import Arbiter
 from gunicorn.workers import base
 
-from authority.console.database_deadline import limit_database_waits
-from authority.console.http.affinity import free_core, keep_to_core
-from authority.console.http.answering import answer
-from authority.console.http.balance import REPORT_SECONDS, Balance
-from authority.console.http.connection import Connection
-from authority.console.http.crew import Crew
-from authority.console.http.lobby import Lobby
-from authority.console.http.turns import Turns
+from authority.server.database_deadline import limit_database_waits
+from authority.server.http.affinity import free_core, keep_to_core
+from authority.server.http.connection import Connection
+from authority.server.http.load_balancing import REPORT_SECONDS, ConnectionCounts
+from authority.server.http.request_handling import answer
+from authority.server.http.thread_pool import ThreadPool
+from authority.server.http.url_limits import UrlLimits
+from authority.server.http.waiting_connections import WaitingConnections
 
 # Leaves room for the database and outbound fetches under the usual limit of 1024 open files.
 MAX_CONNECTIONS = 900
-_GIVE_WAY_SECONDS = 0.002
+_YIELD_SECONDS = 0.002
 _OUT_OF_FILES_SECONDS = 0.1
 # These must answer even while every other thread waits on the database.
 _PROBES = (b"/healthz", b"/metrics")
@@ -35,9 +35,9 @@ class Worker(base.Worker):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
         """This runs before the fork."""
         super().__init__(*arguments)
-        self.balance: Balance = self.app.balance
+        self.connection_counts: ConnectionCounts = self.app.connection_counts
         others = Arbiter.WORKERS.values()
-        self.slot = self.balance.free_slot(worker.slot for worker in others)
+        self.slot = self.connection_counts.free_slot(worker.slot for worker in others)
         self.core = free_core([worker.core for worker in others], self.cfg.workers)
 
     def init_process(self) -> None:
@@ -47,48 +47,48 @@ class Worker(base.Worker):  # type: ignore[misc]
 
     def run(self) -> None:
         self._poller = DefaultSelector()
-        self._turns = Turns(self.cfg.threads)
-        self._lobby = Lobby(self._poller)
-        ear, bell = self.PIPE  # Signals ring it too.
-        self._crew = Crew(self.cfg.threads, self._answer_in_thread, bell)
-        self._probe_crew = Crew(2, self._answer_in_thread, bell)
-        self._poller.register(ear, EVENT_READ, partial(os.read, ear, 64))
+        self._url_limits = UrlLimits(self.cfg.threads)
+        self._waiting = WaitingConnections(self._poller)
+        wakeup_read, wakeup_write = self.PIPE  # Signals write to it too.
+        self._pool = ThreadPool(self.cfg.threads, self._answer_in_thread, wakeup_write)
+        self._probe_pool = ThreadPool(2, self._answer_in_thread, wakeup_write)
+        self._poller.register(wakeup_read, EVENT_READ, partial(os.read, wakeup_read, 64))
         self._answering = 0
-        self._accept_at = self._tidy_at = 0.0
+        self._accept_at = self._sweep_at = 0.0
         self._is_accepting = False
         while self.alive:
             is_paused = time.monotonic() < self._accept_at
             self._set_accepting(not is_paused and self._answering < MAX_CONNECTIONS)
-            self.balance.report(self.slot, self._connection_count)
-            self._poll(_GIVE_WAY_SECONDS if is_paused else REPORT_SECONDS)
+            self.connection_counts.report(self.slot, self._connection_count)
+            self._poll(_YIELD_SECONDS if is_paused else REPORT_SECONDS)
         self._stop()
 
     @property
     def _connection_count(self) -> int:
-        return self._answering + len(self._lobby)
+        return self._answering + len(self._waiting)
 
     def _poll(self, seconds: float) -> None:
         events = self._poller.select(seconds)
-        self._take_back()  # First, since an event may be the next request of one of these.
+        self._collect_answered()  # First, since an event may be the next request of one of these.
         for key, _ in events:
             key.data()
-        self._take_back()  # Last, since the bell that was just silenced may have rung for more.
-        if (now := time.monotonic()) >= self._tidy_at:
-            self._tidy_at = now + REPORT_SECONDS
+        self._collect_answered()  # Last, since the pipe that was just read may have announced more.
+        if (now := time.monotonic()) >= self._sweep_at:
+            self._sweep_at = now + REPORT_SECONDS
             self.notify()
-            self._lobby.close_overdue()
+            self._waiting.close_overdue()
             if os.getppid() != self.ppid:  # The arbiter was killed.
                 self.alive = False
 
     def _stop(self) -> None:
-        self.balance.withdraw(self.slot)
+        self.connection_counts.withdraw(self.slot)
         self._set_accepting(False)
         for listener in self.sockets:
             # Those in the backlog have sent requests too, and closing it would reset them.
             while self._connection_count < MAX_CONNECTIONS and self._admit(listener):
                 pass
             listener.close()
-        self._lobby.hurry()
+        self._waiting.shorten_waits()
         deadline = time.monotonic() + self.cfg.graceful_timeout
         while self._connection_count and time.monotonic() < deadline:
             self._poll(REPORT_SECONDS / 4)
@@ -105,10 +105,10 @@ class Worker(base.Worker):  # type: ignore[misc]
 
     def _accept(self, listener: Any) -> None:
         # While workers are replaced, the old and the new each have a slot.
-        if self.balance.has_emptier(self._connection_count, 2 * self.cfg.workers):
-            self._accept_at = time.monotonic() + _GIVE_WAY_SECONDS
-        elif self._admit(listener) and self._connection_count > MAX_CONNECTIONS and self._lobby:
-            self._lobby.close_longest_waiting()
+        if self.connection_counts.another_has_fewer(self._connection_count, 2 * self.cfg.workers):
+            self._accept_at = time.monotonic() + _YIELD_SECONDS
+        elif self._admit(listener) and self._connection_count > MAX_CONNECTIONS and self._waiting:
+            self._waiting.close_longest_waiting()
 
     def _admit(self, listener: Any) -> bool:
         try:
@@ -116,8 +116,8 @@ class Worker(base.Worker):  # type: ignore[misc]
         except (BlockingIOError, ConnectionError):
             return False
         except OSError:
-            if self._lobby:
-                self._lobby.close_longest_waiting()
+            if self._waiting:
+                self._waiting.close_longest_waiting()
             else:
                 self._accept_at = time.monotonic() + _OUT_OF_FILES_SECONDS
             return False
@@ -125,33 +125,33 @@ class Worker(base.Worker):  # type: ignore[misc]
         return True
 
     def _await_request(self, connection: Connection) -> None:
-        if connection.arrival.is_over:
+        if connection.reader.is_over:
             self._hand_to_thread(connection)
-        elif connection.arrival.size:
-            connection.invite_body()
-            self._lobby.hold(connection, self._lobby.transferring, EVENT_READ, self._read)
+        elif connection.reader.size:
+            connection.send_continue()
+            self._waiting.hold(connection, self._waiting.transferring, EVENT_READ, self._read)
         else:
-            self._lobby.hold(connection, self._lobby.idle, EVENT_READ, self._read)
+            self._waiting.hold(connection, self._waiting.idle, EVENT_READ, self._read)
 
     def _read(self, connection: Connection) -> None:
         if (data := connection.read()) is not None:
-            connection.arrival.feed(data)
-        elif connection.arrival.size:
-            connection.arrival.fail("it broke off")
+            connection.reader.feed(data)
+        elif connection.reader.size:
+            connection.reader.fail("it broke off")
         else:
-            self._lobby.close(connection)
+            self._waiting.close(connection)
             return
         self._await_request(connection)
 
     def _hand_to_thread(self, connection: Connection) -> None:
-        self._lobby.release(connection)
+        self._waiting.release(connection)
         self._answering += 1
-        target = connection.arrival.parser.path
-        if self._turns.take(target, connection):
+        target = connection.reader.parser.path
+        if self._url_limits.acquire(target, connection):
             self._start(connection, target)
 
     def _start(self, connection: Connection, target: bytes) -> None:
-        (self._probe_crew if target in _PROBES else self._crew).start((connection, target))
+        (self._probe_pool if target in _PROBES else self._pool).start((connection, target))
 
     def _answer_in_thread(self, task: Task) -> None:
         connection, _ = task
@@ -161,17 +161,17 @@ class Worker(base.Worker):  # type: ignore[misc]
             connection.is_reusable = False
             log.exception("request failed")
 
-    def _take_back(self) -> None:
-        for crew in (self._crew, self._probe_crew):
-            for connection, target in crew.collect():
+    def _collect_answered(self) -> None:
+        for pool in (self._pool, self._probe_pool):
+            for connection, target in pool.collect():
                 self._answering -= 1
-                if following := self._turns.pass_on(target):
+                if following := self._url_limits.release(target):
                     self._start(following, target)
                 self._await_delivery(connection)
 
     def _await_delivery(self, connection: Connection) -> None:
         if connection.unsent:
-            self._lobby.hold(connection, self._lobby.transferring, EVENT_WRITE, self._write)
+            self._waiting.hold(connection, self._waiting.transferring, EVENT_WRITE, self._write)
         elif connection.is_reusable:
             self._await_request(connection)
         else:
@@ -181,11 +181,11 @@ class Worker(base.Worker):  # type: ignore[misc]
 
     def _write(self, connection: Connection) -> None:
         connection.flush()
-        self._lobby.release(connection)  # The client is reading, so its time starts again.
+        self._waiting.release(connection)  # The client is reading, so its time starts again.
         self._await_delivery(connection)
 
     def _discard(self, connection: Connection) -> None:
         if connection.read() is not None:
-            self._lobby.hold(connection, self._lobby.leaving, EVENT_READ, self._discard)
+            self._waiting.hold(connection, self._waiting.closing, EVENT_READ, self._discard)
         else:
-            self._lobby.close(connection)
+            self._waiting.close(connection)

@@ -11,15 +11,15 @@ from collections.abc import Iterable
 _MAX_PROCESSES = 256
 REPORT_SECONDS = 0.25
 # A process that is stuck or dead must not have connections left for it.
-_SILENCE_SECONDS = 2 * REPORT_SECONDS
+_STALE_SECONDS = 2 * REPORT_SECONDS
 
 
-class Balance:
+class ConnectionCounts:
     """Each process's number of connections, in memory that survives a fork as shared."""
 
     def __init__(self) -> None:
         self._counts = memoryview(mmap.mmap(-1, 8 * _MAX_PROCESSES)).cast("q")
-        self._heard_at = memoryview(mmap.mmap(-1, 8 * _MAX_PROCESSES)).cast("d")
+        self._reported_at = memoryview(mmap.mmap(-1, 8 * _MAX_PROCESSES)).cast("d")
 
     @staticmethod
     def free_slot(taken: Iterable[int]) -> int:
@@ -27,17 +27,17 @@ class Balance:
 
     def report(self, slot: int, count: int) -> None:
         self._counts[slot] = count
-        self._heard_at[slot] = time.monotonic()
+        self._reported_at[slot] = time.monotonic()
 
     def withdraw(self, slot: int) -> None:
-        self._heard_at[slot] = 0
+        self._reported_at[slot] = 0
 
-    def has_emptier(self, count: int, processes: int) -> bool:
+    def another_has_fewer(self, count: int, processes: int) -> bool:
         """Whether another process should get the next connection."""
-        since = time.monotonic() - _SILENCE_SECONDS
-        # The slack keeps busy processes from forever giving way to each other.
+        since = time.monotonic() - _STALE_SECONDS
+        # The slack keeps busy processes from forever yielding to each other.
         fewer = count - count // 8
         return any(
-            self._counts[slot] < fewer and self._heard_at[slot] > since
+            self._counts[slot] < fewer and self._reported_at[slot] > since
             for slot in range(min(processes, _MAX_PROCESSES))
         )

@@ -21,7 +21,7 @@ _NOT_HTTP = re.compile(rb"[^A-Za-z\r\n]")
 _TARGET = re.compile(rb"(?:/|[A-Za-z][A-Za-z0-9+.-]*://)[!-~]*|\*")
 
 
-class Arrival:
+class RequestReader:
     def __init__(self) -> None:
         self.size = 0
         self.body = bytearray()

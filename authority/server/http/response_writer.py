@@ -5,12 +5,12 @@ import time
 from collections.abc import Iterable
 from email.utils import formatdate
 
-from authority.console.http.connection import Connection
+from authority.server.http.connection import Connection
 
 _WITHOUT_BODY = ("204", "304")
 
 
-class Reply:
+class ResponseWriter:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
@@ -23,7 +23,7 @@ class Reply:
 
     def send(self, body: Iterable[bytes]) -> None:
         connection = self._connection
-        request = connection.arrival.parser
+        request = connection.reader.parser
         has_body = request.method != b"HEAD" and not self._status.startswith(_WITHOUT_BODY)
         needs_end = has_body and "\ncontent-length:" not in f"\n{self._fields}".lower()
         is_chunked = needs_end and request.http_version >= (1, 1)

@@ -14,14 +14,14 @@ from typing import Generic, TypeVar
 Task = TypeVar("Task")
 
 
-class Crew(Generic[Task]):
-    """Only the main thread calls this. When tasks are finished, `bell` has a byte written to it."""
+class ThreadPool(Generic[Task]):
+    """Only the main thread calls this. Finished tasks write a byte to `wakeup_write`."""
 
-    def __init__(self, size: int, do: Callable[[Task], None], bell: int) -> None:
-        self._size, self._do, self._bell = size, do, bell
+    def __init__(self, size: int, do: Callable[[Task], None], wakeup_write: int) -> None:
+        self._size, self._do, self._wakeup_write = size, do, wakeup_write
         self._tasks: SimpleQueue[Task] = SimpleQueue()
         self._finished: deque[Task] = deque()
-        self._has_rung = False
+        self._has_woken = False
         self._threads = self._uncollected = 0
 
     def start(self, task: Task) -> None:
@@ -33,7 +33,7 @@ class Crew(Generic[Task]):
         self._tasks.put(task)
 
     def collect(self) -> Iterator[Task]:
-        self._has_rung = False  # First, so that a task that this misses rings again.
+        self._has_woken = False  # First, so that a task that this misses writes again.
         while self._finished:
             self._uncollected -= 1
             yield self._finished.popleft()
@@ -43,7 +43,7 @@ class Crew(Generic[Task]):
             task = self._tasks.get()
             self._do(task)  # Which must not raise.
             self._finished.append(task)
-            if not self._has_rung:
-                self._has_rung = True
-                with suppress(BlockingIOError):  # It is full of other rings.
-                    os.write(self._bell, b".")
+            if not self._has_woken:
+                self._has_woken = True
+                with suppress(BlockingIOError):  # The pipe is full, so it wakes anyway.
+                    os.write(self._wakeup_write, b".")

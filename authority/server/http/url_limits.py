@@ -7,7 +7,7 @@ here, and not in front of everyone else's.
 from collections import deque
 from dataclasses import dataclass, field
 
-from authority.console.http.connection import Connection
+from authority.server.http.connection import Connection
 
 _SPARE_THREADS = 2
 
@@ -18,13 +18,13 @@ class _Queue:
     waiting: deque[Connection] = field(default_factory=deque)
 
 
-class Turns:
+class UrlLimits:
     def __init__(self, threads: int) -> None:
         self._limit = max(threads - _SPARE_THREADS, 1)
         self._queues: dict[bytes, _Queue] = {}  # At most one for each open connection.
 
-    def take(self, target: bytes, connection: Connection) -> bool:
-        """Say whether the request may have a thread now. If not, `pass_on` will return it."""
+    def acquire(self, target: bytes, connection: Connection) -> bool:
+        """Say whether the request may have a thread now. If not, `release` will return it."""
         queue = self._queues.get(target) or self._queues.setdefault(target, _Queue())
         if queue.running == self._limit:
             queue.waiting.append(connection)
@@ -32,7 +32,7 @@ class Turns:
         queue.running += 1
         return True
 
-    def pass_on(self, target: bytes) -> Connection | None:
+    def release(self, target: bytes) -> Connection | None:
         queue = self._queues[target]
         if queue.waiting:
             return queue.waiting.popleft()

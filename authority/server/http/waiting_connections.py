@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from authority.console.http.connection import TRANSFER_SECONDS, Connection
+from authority.server.http.connection import TRANSFER_SECONDS, Connection
 
 # Longer than load balancers' idle time-outs, so that they hang up first.
 IDLE_SECONDS = 75
-_FAREWELL_SECONDS = 2
+_LINGER_SECONDS = 2
 # A client that has just been answered may be sending its next request as we stop.
 _STOPPING_SECONDS = 0.5
 MAX_BUFFERED_BYTES = 32 * 1024 * 1024
@@ -19,7 +19,7 @@ Callback = Callable[[Connection], None]
 
 
 @dataclass
-class Line:
+class DeadlineQueue:
     """Connections in the order in which their time runs out."""
 
     seconds: float
@@ -29,30 +29,32 @@ class Line:
         return next(iter(self.since.items()), None)
 
 
-class Lobby:
+class WaitingConnections:
     def __init__(self, poller: selectors.BaseSelector) -> None:
         self._poller = poller
-        self.idle = Line(IDLE_SECONDS)
-        self.transferring = Line(TRANSFER_SECONDS)
-        self.leaving = Line(_FAREWELL_SECONDS)
-        self._lines = (self.idle, self.transferring, self.leaving)
-        self._held: dict[Connection, tuple[Line, Callback]] = {}
+        self.idle = DeadlineQueue(IDLE_SECONDS)
+        self.transferring = DeadlineQueue(TRANSFER_SECONDS)
+        self.closing = DeadlineQueue(_LINGER_SECONDS)
+        self._queues = (self.idle, self.transferring, self.closing)
+        self._held: dict[Connection, tuple[DeadlineQueue, Callback]] = {}
         self._watched: dict[Connection, int] = {}
 
     def __len__(self) -> int:
         return len(self._held)
 
-    def hold(self, connection: Connection, line: Line, event: int, then: Callback) -> None:
-        """Call back on the event. Staying in the same line does not restart the clock."""
-        if connection not in line.since:
+    def hold(
+        self, connection: Connection, queue: DeadlineQueue, event: int, then: Callback
+    ) -> None:
+        """Call back on the event. Staying in the same queue does not restart the clock."""
+        if connection not in queue.since:
             self.release(connection)
-            line.since[connection] = time.monotonic()
-            self._held[connection] = line, then
+            queue.since[connection] = time.monotonic()
+            self._held[connection] = queue, then
             if self._watched.get(connection) != event:
                 self._unwatch(connection)
                 self._poller.register(connection.socket, event, partial(self._call, connection))
                 self._watched[connection] = event
-        if line is self.transferring:
+        if queue is self.transferring:
             self._limit_buffers()
 
     def release(self, connection: Connection) -> None:
@@ -67,17 +69,17 @@ class Lobby:
 
     def close_overdue(self) -> None:
         now = time.monotonic()
-        for line in self._lines:
-            while (first := line.first()) and first[1] + line.seconds <= now:
+        for queue in self._queues:
+            while (first := queue.first()) and first[1] + queue.seconds <= now:
                 self.close(first[0])
 
     def close_longest_waiting(self) -> None:
-        firsts = filter(None, (line.first() for line in self._lines))
+        firsts = filter(None, (queue.first() for queue in self._queues))
         self.close(min(firsts, key=lambda first: first[1])[0])
 
-    def hurry(self) -> None:
+    def shorten_waits(self) -> None:
         """Wait no longer for clients that are not in the middle of a request."""
-        self.idle.seconds = self.leaving.seconds = _STOPPING_SECONDS
+        self.idle.seconds = self.closing.seconds = _STOPPING_SECONDS
 
     def _limit_buffers(self) -> None:
         sizes = {each: each.buffered_bytes for each in self.transferring.since}

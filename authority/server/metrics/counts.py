@@ -5,8 +5,8 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from authority.api.problems import ProblemType
-from authority.console.metrics.folder import process_slot, shared_folder
 from authority.keystores import KeyStoreError
+from authority.server.metrics.folder import process_slot, shared_folder
 
 ISSUED = "issued"
 

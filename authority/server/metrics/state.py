@@ -15,7 +15,7 @@ from authority.jobs.models import Job
 from orgs.models import DnsCheck
 
 # Well inside a scrape's time-out: the counts matter most when the database hangs.
-_PATIENCE_SECONDS = 3
+_TIMEOUT_SECONDS = 3
 
 _reader = ThreadPoolExecutor(1)
 
@@ -26,7 +26,7 @@ class StoredState(Collector):
     def collect(self) -> list[GaugeMetricFamily]:
         reading = _reader.submit(_read)
         try:
-            gauges, is_up = reading.result(_PATIENCE_SECONDS), True
+            gauges, is_up = reading.result(_TIMEOUT_SECONDS), True
         except (Error, TimeoutError) as error:
             reading.cancel()
             log.warning("metrics lack the database", cause=str(error) or "timed out")

@@ -11,8 +11,8 @@ from authority.api.origin import authorization
 from authority.api.problems import Problem, ProblemType
 from authority.api.schema import STRING, described, problem_responses
 from authority.config import current_config
-from authority.console.metrics.counts import totals
-from authority.console.metrics.state import StoredState
+from authority.server.metrics.counts import totals
+from authority.server.metrics.state import StoredState
 
 _OPERATION = {
     "operationId": "metrics",

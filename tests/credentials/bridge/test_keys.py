@@ -12,21 +12,21 @@ from django.core.management import CommandError, call_command
 from django.db import connections
 from django.utils import timezone
 
-from authority.console import startup
 from authority.jobs.models import Job
 from authority.keystores import KeyStoreError, SoftwareKeyStore, WrongMasterKey
-from credentials.bridge import keys
-from credentials.bridge.keys import RotationUnderWay, ensure_key, rotate_key, signing_key
+from authority.server import startup
+from credentials.bridge import token_keys
+from credentials.bridge.token_keys import RotationUnderWay, ensure_key, rotate_key, signing_key
 from credentials.models import BridgeKey
-from orgs import custody, master_keys
+from orgs import key_lifecycle, master_keys
 from orgs.models import Event, EventType
 from tests.support.api import Api, refusal
 from tests.support.bridge import KEY_SET, ask, key_id, verified
-from tests.support.cast import TESTER
 from tests.support.installation import MASTER_KEY
 from tests.support.softhsm import make_token
+from tests.support.tenants import TESTER
 
-DAY = timedelta(days=1, seconds=keys.MAX_AGE_SECONDS)
+DAY = timedelta(days=1, seconds=token_keys.MAX_AGE_SECONDS)
 SECOND = timedelta(seconds=1)
 
 
@@ -119,14 +119,14 @@ def test_a_key_store_that_is_down_only_puts_the_first_key_off(db, configure):
 
 @pytest.mark.any_database
 def test_a_key_store_that_hangs_holds_one_thread_and_not_all(db, configure):
-    with keys._making_first_key, mock.patch.object(keys, "_PATIENCE_SECONDS", 0):
+    with token_keys._making_first_key, mock.patch.object(token_keys, "_TIMEOUT_SECONDS", 0):
         assert refusal(Api().get(KEY_SET)) == (503, "key-store-unavailable")
 
 
 def test_a_burst_makes_one_key(transactional_db, configure):
     def fetch(_):
         try:
-            return keys.published_keys(timezone.now())[0].id
+            return token_keys.published_keys(timezone.now())[0].id
         finally:
             connections.close_all()
 
@@ -134,7 +134,7 @@ def test_a_burst_makes_one_key(transactional_db, configure):
     create = SoftwareKeyStore.create
     with (
         spy as made,
-        mock.patch.object(keys, "_PATIENCE_SECONDS", 60),
+        mock.patch.object(token_keys, "_TIMEOUT_SECONDS", 60),
         ThreadPoolExecutor() as pool,
     ):
         made.side_effect = create
@@ -143,7 +143,7 @@ def test_a_burst_makes_one_key(transactional_db, configure):
 
 @pytest.mark.parametrize("rivals_rotations", [1, 2])
 def test_the_loser_of_a_race_leaves_no_orphan(transactional_db, hsm, rivals_rotations):
-    creating_key = custody.creating_key
+    creating_key = key_lifecycle.creating_key
 
     def rival():
         for _ in range(rivals_rotations):
@@ -157,10 +157,10 @@ def test_the_loser_of_a_race_leaves_no_orphan(transactional_db, hsm, rivals_rota
         return creating_key(*arguments)
 
     main = threading.current_thread()
-    with mock.patch.object(custody, "creating_key", after_the_rival):
+    with mock.patch.object(key_lifecycle, "creating_key", after_the_rival):
         ensure_key()
-    for job in Job.objects.filter(kind=custody.DESTROY_KEY_JOB):
-        custody.destroy_key(job.payload)
+    for job in Job.objects.filter(kind=key_lifecycle.DESTROY_KEY_JOB):
+        key_lifecycle.destroy_key(job.payload)
     assert BridgeKey.objects.get().generation == rotations().count() == rivals_rotations
     assert hsm() == 1
 
@@ -175,7 +175,7 @@ def test_a_key_in_an_hsm_signs_and_is_destroyed_when_spent(api, alice, hsm):
     assert hsm() == 2
     with time_machine.travel(key.signs_from + DAY):
         assert published() == [str(key.id)]
-    custody.destroy_key(Job.objects.get(kind=custody.DESTROY_KEY_JOB).payload)
+    key_lifecycle.destroy_key(Job.objects.get(kind=key_lifecycle.DESTROY_KEY_JOB).payload)
     assert hsm() == 1
 
 

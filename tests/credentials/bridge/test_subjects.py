@@ -17,26 +17,26 @@ from authority.veraid import (
 )
 from orgs.issuers import ready_issuer
 from orgs.models import IssuedCertificate
-from orgs.operations.members import create_member, delete_member, update_member
-from orgs.operations.orgs import delete_org, update_org
+from orgs.operations.member_lifecycle import create_member, delete_member, update_member
+from orgs.operations.org_lifecycle import delete_org, update_org
 from tests.support.bridge import ask, oauth_error, verified
-from tests.support.cast import TESTER, private_key, public_key_der
 from tests.support.orgs_in_dns import flip
+from tests.support.tenants import TESTER, private_key, public_key_der
 
 PLAINTEXT = kliento_plaintext("http://127.0.0.1:8080/token")
 INVALID, EXPIRED, REVOKED = (401, "invalid_chain"), (401, "chain_expired"), (401, "chain_revoked")
 
 
 @pytest.fixture(params=["member", "org"])
-def signed(request, cast, enrol):
+def signed(request, tenants, enrol):
     """Makes a member's bundle, and gives the path of the key or spec behind it too."""
 
     def signed(member):
         if request.param == "member":
             holder = enrol(member)
             return holder.sign(), holder.key["self"]
-        spec = cast.add_spec(member, service_oid=KLIENTO_SERVICE_OID, plaintext=PLAINTEXT)
-        return cast.exchange(spec).content, spec["self"]
+        spec = tenants.add_spec(member, service_oid=KLIENTO_SERVICE_OID, plaintext=PLAINTEXT)
+        return tenants.exchange(spec).content, spec["self"]
 
     return signed
 
@@ -45,8 +45,8 @@ def subject(api, bundle):
     return verified(api, ask(api, bundle))["sub"]
 
 
-def test_each_bot_is_itself(cast, api, signed):
-    bots = [create_member(TESTER, cast.org, name=None) for _ in range(2)]
+def test_each_bot_is_itself(tenants, api, signed):
+    bots = [create_member(TESTER, tenants.org, name=None) for _ in range(2)]
     bundles = [signed(bot)[0] for bot in bots]
     assert [subject(api, bundle) for bundle in bundles] == [f"example.com/{b.id}" for b in bots]
     delete_member(TESTER, bots[0])
@@ -55,54 +55,54 @@ def test_each_bot_is_itself(cast, api, signed):
     assert oauth_error(ask(api, bundles[1])) == REVOKED
 
 
-def test_suspension_and_deletion_count_at_once(cast, api, signed):
-    bundle, credential_path = signed(cast.alice)
-    update_member(TESTER, cast.alice, suspended=True)
+def test_suspension_and_deletion_count_at_once(tenants, api, signed):
+    bundle, credential_path = signed(tenants.alice)
+    update_member(TESTER, tenants.alice, suspended=True)
     assert oauth_error(ask(api, bundle)) == REVOKED
-    update_member(TESTER, cast.alice, suspended=False)
+    update_member(TESTER, tenants.alice, suspended=False)
     assert subject(api, bundle) == "alice@example.com"
-    signed(cast.alice)  # Registering the same again does not bring the old one back.
-    assert cast.as_alice.delete(credential_path).status_code == 204
+    signed(tenants.alice)  # Registering the same again does not bring the old one back.
+    assert tenants.as_alice.delete(credential_path).status_code == 204
     assert oauth_error(ask(api, bundle)) == REVOKED
 
 
-def test_a_name_that_passed_to_someone_else_is_never_the_subject(cast, api, signed):
-    old, _ = signed(cast.alice)
-    update_member(TESTER, cast.alice, name="Алиса")
-    update_member(TESTER, cast.bob, name="alice")
+def test_a_name_that_passed_to_someone_else_is_never_the_subject(tenants, api, signed):
+    old, _ = signed(tenants.alice)
+    update_member(TESTER, tenants.alice, name="Алиса")
+    update_member(TESTER, tenants.bob, name="alice")
     assert oauth_error(ask(api, old)) == REVOKED
-    assert subject(api, signed(cast.alice)[0]) == "Алиса@example.com"
-    assert subject(api, signed(cast.bob)[0]) == "alice@example.com"
-    delete_member(TESTER, cast.alice)
+    assert subject(api, signed(tenants.alice)[0]) == "Алиса@example.com"
+    assert subject(api, signed(tenants.bob)[0]) == "alice@example.com"
+    delete_member(TESTER, tenants.alice)
     assert oauth_error(ask(api, old)) == REVOKED
 
 
-def test_a_deleted_namesake_is_another_org_even_with_the_same_key(cast, api, signed):
-    bundle, _ = signed(cast.alice)
-    delete_org(TESTER, cast.org, cascade=True)
+def test_a_deleted_namesake_is_another_org_even_with_the_same_key(tenants, api, signed):
+    bundle, _ = signed(tenants.alice)
+    delete_org(TESTER, tenants.org, cascade=True)
     assert oauth_error(ask(api, bundle)) == INVALID
-    org = update_org(TESTER, cast.add_org("example.com"), oidc_bridge=True)
+    org = update_org(TESTER, tenants.add_org("example.com"), oidc_bridge=True)
     create_member(TESTER, org, name="alice")
     assert oauth_error(ask(api, bundle)) == INVALID
 
 
-def test_an_org_key_counts_until_it_is_deleted(cast, api, alice):
-    bundle, old = alice.sign(), cast.org.active_key
-    new = cast.as_admin.create(f"{cast.org.path}/signing-keys")
-    cast.dns.publish(cast.org.name, [old.txt_record_rdata, new["txtRecordRdata"]])
-    assert cast.as_admin.post(f"{new['self']}/activate").status_code == 204
+def test_an_org_key_counts_until_it_is_deleted(tenants, api, alice):
+    bundle, old = alice.sign(), tenants.org.active_key
+    new = tenants.as_admin.create(f"{tenants.org.path}/signing-keys")
+    tenants.dns.publish(tenants.org.name, [old.txt_record_rdata, new["txtRecordRdata"]])
+    assert tenants.as_admin.post(f"{new['self']}/activate").status_code == 204
     assert subject(api, bundle) == "alice@example.com"
-    assert cast.as_admin.delete(old.path).status_code == 204
+    assert tenants.as_admin.delete(old.path).status_code == 204
     assert oauth_error(ask(api, bundle)) == INVALID
 
 
-def test_strangers_are_refused_alike_and_before_their_chain_is_read(cast, api, alice, enrol):
-    bundle = enrol(cast.outsider).sign()
+def test_strangers_are_refused_alike_and_before_their_chain_is_read(tenants, api, alice, enrol):
+    bundle = enrol(tenants.outsider).sign()
     with mock.patch.object(
         verification, "validate_chain", wraps=verification.validate_chain
     ) as validation:
         not_opted_in = ask(api, bundle)
-        delete_org(TESTER, cast.other_org)
+        delete_org(TESTER, tenants.other_org)
         not_hosted = ask(api, bundle)
         assert validation.call_count == 0
         assert subject(api, alice.sign())
@@ -112,16 +112,16 @@ def test_strangers_are_refused_alike_and_before_their_chain_is_read(cast, api, a
 
 
 @pytest.mark.any_database
-def test_opting_out_counts_at_once(cast, api, alice):
+def test_opting_out_counts_at_once(tenants, api, alice):
     assert subject(api, alice.sign())
-    assert cast.as_admin.patch(cast.org.path, {"oidcBridge": False}).status_code == 204
+    assert tenants.as_admin.patch(tenants.org.path, {"oidcBridge": False}).status_code == 204
     assert oauth_error(ask(api, alice.sign())) == INVALID
 
 
-def test_what_the_org_key_signed_off_the_record_is_refused(cast, api, alice):
-    cast.org.refresh_from_db()
+def test_what_the_org_key_signed_off_the_record_is_refused(tenants, api, alice):
+    tenants.org.refresh_from_db()
     now, end = timezone.now(), timezone.now() + timedelta(minutes=5)
-    issuer = ready_issuer(cast.org.id, cast.org.revision, KLIENTO_SERVICE_OID, until=end)
+    issuer = ready_issuer(tenants.org.id, tenants.org.revision, KLIENTO_SERVICE_OID, until=end)
     by_org = issuer.signer.sign(
         PLAINTEXT, member_name="alice", service_oid=KLIENTO_SERVICE_OID, now=now, expires_at=end
     )
@@ -133,14 +133,14 @@ def test_what_the_org_key_signed_off_the_record_is_refused(cast, api, alice):
     assert oauth_error(ask(api, alice.sign())) == INVALID
 
 
-def test_a_serial_alone_does_not_identify_a_certificate(cast, api, alice):
-    IssuedCertificate.objects.filter(member_id=cast.alice.id).update(der=b"another")
+def test_a_serial_alone_does_not_identify_a_certificate(tenants, api, alice):
+    IssuedCertificate.objects.filter(member_id=tenants.alice.id).update(der=b"another")
     assert oauth_error(ask(api, alice.sign())) == INVALID
 
 
 @pytest.mark.any_database
-def test_a_key_for_another_service_is_refused(cast, api, enrol):
-    response = ask(api, enrol(cast.alice, service_oid=TEST_SERVICE_OID).sign())
+def test_a_key_for_another_service_is_refused(tenants, api, enrol):
+    response = ask(api, enrol(tenants.alice, service_oid=TEST_SERVICE_OID).sign())
     assert oauth_error(response) == INVALID
     assert KLIENTO_SERVICE_OID in response.json()["error_description"]
 
@@ -184,8 +184,8 @@ def test_what_has_expired_is_named(api, alice, days, what):
         assert expired in response.json()["error_description"]
 
 
-def test_a_mutated_bundle_is_refused_or_names_the_same_member(cast, api, signed):
-    (bundle, _), chance, refused = signed(cast.alice), random.Random(1), 0
+def test_a_mutated_bundle_is_refused_or_names_the_same_member(tenants, api, signed):
+    (bundle, _), chance, refused = signed(tenants.alice), random.Random(1), 0
     mutations = [bundle.replace(b"\x0c\x0bexample.com", b"\x0c\x0bexample\0com")]
     for start in chance.sample(range(len(bundle)), 150):
         inserted = chance.choice([b"\0", b"\x80", b"\xff", chance.randbytes(2)])

@@ -7,9 +7,9 @@ from django.db import OperationalError
 from structlog.testing import capture_logs
 
 from authority.config import current_config
-from authority.console.metrics import counts
 from authority.keystores import KeyStoreError, SoftwareKeyStore
 from authority.sandbox.provider import Provider
+from authority.server.metrics import counts
 from credentials.bridge.errors import OAuthError
 from orgs import audit
 from orgs.models import Event, EventType, SpentToken
@@ -34,7 +34,7 @@ def issued():
     return Event.objects.filter(type=EventType.BRIDGE_TOKEN_ISSUED)
 
 
-def test_a_token_has_what_the_clouds_need_and_is_audited(cast, api, alice):
+def test_a_token_has_what_the_clouds_need_and_is_audited(tenants, api, alice):
     response = ask(api, alice.sign(), headers={"Host": "elsewhere.example"})
     claims = verified(api, response)
     assert claims == {
@@ -54,7 +54,7 @@ def test_a_token_has_what_the_clouds_need_and_is_audited(cast, api, alice):
     }
     assert response.headers["Cache-Control"] == "no-store"
     event = issued().get()
-    assert (event.org_id, event.member_id) == (cast.org.id, cast.alice.id)
+    assert (event.org_id, event.member_id) == (tenants.org.id, tenants.alice.id)
     assert (event.actor, event.via, event.target) == (claims["sub"], "bridge", alice.key["self"])
     assert (event.details["claims"], event.details["keyId"]) == (claims, key_id(response))
     assert verified(api, ask(api, alice.sign()))["jti"] != claims["jti"]

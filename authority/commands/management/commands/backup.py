@@ -7,8 +7,8 @@ from django.core.management import BaseCommand, CommandError
 from django.db import DatabaseError, connection
 from django.utils import timezone
 
+from authority.commands.sqlite_backup import back_up
 from authority.config import current_config
-from authority.console.backup import back_up
 
 
 class Command(BaseCommand):

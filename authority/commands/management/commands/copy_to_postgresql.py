@@ -5,9 +5,9 @@ from typing import Any
 from django.core.management import BaseCommand, CommandError
 from django.db import IntegrityError, connection
 
+from authority.commands.postgresql_copy import copy_to_postgresql
 from authority.config import current_config
 from authority.config.storage import SQLITE_FILE_NAME
-from authority.console.move import copy_to_postgresql
 
 
 class Command(BaseCommand):

@@ -4,8 +4,8 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError
 
-from authority.console.doctor.examination import examine
-from authority.console.doctor.findings import Level
+from authority.commands.doctor.all_checks import run_checks
+from authority.commands.doctor.findings import Level
 from authority.logs import configure_logs
 from authority.veraid import normalize_org_name
 
@@ -30,7 +30,7 @@ class Command(BaseCommand):
         except ValueError as error:
             raise CommandError(f"ORG: {error}") from None
         problems = 0
-        for finding in examine(org_name):
+        for finding in run_checks(org_name):
             self.stdout.write(str(finding))
             problems += finding.level is Level.PROBLEM
         if problems:

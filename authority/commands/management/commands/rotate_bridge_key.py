@@ -3,9 +3,9 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError
 
-from authority.console import startup
 from authority.keystores import KeyStoreError
-from credentials.bridge.keys import RotationUnderWay, rotate_key
+from authority.server import startup
+from credentials.bridge.token_keys import RotationUnderWay, rotate_key
 from orgs.audit import Actor
 
 

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management import BaseCommand
 
-from authority.console import startup
+from authority.server import startup
 from orgs.audit import Actor
 from orgs.master_keys import abandon_lost_keys, rotate_master_key
 from orgs.models import SigningKey

@@ -6,8 +6,8 @@ from typing import Any
 
 from django.core.management import BaseCommand
 
+from authority.commands.sandbox.launch import run_sandbox
 from authority.config import DEFAULT_BIND
-from authority.console.sandbox.running import run_sandbox
 
 
 class Command(BaseCommand):

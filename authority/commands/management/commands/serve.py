@@ -8,7 +8,7 @@ from django.core.management import BaseCommand, CommandError
 from django.db import connections
 
 from authority.config import DEFAULT_BIND, current_config
-from authority.console import background, server, startup
+from authority.server import background, gunicorn_app, startup
 
 log = structlog.get_logger()
 
@@ -23,7 +23,7 @@ class Command(BaseCommand):
         parser.add_argument(
             "--workers",
             type=int,
-            default=server.default_workers(),
+            default=gunicorn_app.default_workers(),
             metavar="N",
             help="server processes; default: one for each core, up to 8",
         )
@@ -36,13 +36,13 @@ class Command(BaseCommand):
             raise CommandError("--workers: give 1 or more")
         startup.prepare()
         try:
-            host, port = server.parse_bind(bind)
-            listener = server.listen(host, port)
+            host, port = gunicorn_app.parse_bind(bind)
+            listener = gunicorn_app.listen(host, port)
         except (ValueError, OSError) as error:
             raise CommandError(f"--bind {bind}: {error}") from None
-        address = server.address_of(host, listener)
+        address = gunicorn_app.address_of(host, listener)
         settings.AUTHORITY = dataclasses.replace(current_config(), bound_address=address)
         connections.close_all()  # A connection must not cross a fork.
         log.info("serving", address=address, public_url=current_config().public_url)
         hooks = {} if no_worker else background.server_hooks()
-        server.Server(listener, workers, **hooks).run()
+        gunicorn_app.Server(listener, workers, **hooks).run()

@@ -8,8 +8,8 @@ import structlog
 from django.core.management import BaseCommand
 from django.db import connection
 
-from authority.console import background, startup
-from authority.console.database_deadline import limit_database_waits
+from authority.server import background, startup
+from authority.server.database_deadline import limit_database_waits
 
 log = structlog.get_logger()
 

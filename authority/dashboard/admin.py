@@ -5,10 +5,11 @@ from typing import Any
 
 from django.http import HttpRequest, HttpResponse
 
-from authority.console import tallies
-from authority.console.admin import attention, events
-from authority.console.admin.pages import list_url, render
+from authority.admin.pages import list_url, render
+from authority.admin.site import site
+from authority.dashboard import attention, daily_counts
 from credentials.models import SignatureSpec
+from orgs.admin import event_pages
 from orgs.models import Event, Member, MemberKey, Org
 
 _RECENT_EVENTS = 10
@@ -18,12 +19,14 @@ def dashboard(request: HttpRequest) -> HttpResponse:
     recent = Event.objects.order_by("-id")[:_RECENT_EVENTS]
     return render(
         request,
-        "dashboard",
+        "dashboard/dashboard",
         "Dashboard",
         next_step=_next_step(),
         concerns=attention.concerns(),
         chart=_chart(),
-        recent=[(event, events.headline(event), events.summary(event)) for event in recent],
+        recent=[
+            (event, event_pages.headline(event), event_pages.summary(event)) for event in recent
+        ],
     )
 
 
@@ -42,14 +45,14 @@ def _next_step() -> tuple[str, str, str] | None:
 
 
 def _chart() -> dict[str, Any]:
-    days = tallies.recent_days()
+    days = daily_counts.recent_days()
     top = _round_up(max(day.issued + day.refused for day in days))
     bars = []
     for day in days:
         issued, refused = _percent(day.issued, top), _percent(day.refused, top)
         heights = {"issued": issued, "refused": refused}
         tops = {"issued": 100 - issued, "refused": 100 - issued - refused}
-        bars.append({"tally": day, "height": heights, "y": tops})
+        bars.append({"count": day, "height": heights, "y": tops})
     return {
         "bars": bars,
         "scale": [top, top // 2, 0],
@@ -68,3 +71,6 @@ def _round_up(count: int) -> int:
 def _percent(count: int, top: int) -> float:
     """Never so small that a day with something looks like one with nothing."""
     return max(round(100 * count / top, 1), 1) if count else 0
+
+
+site.home_page = dashboard

@@ -1,0 +1,1 @@
+"""`serve`: start-up, the gunicorn worker, background jobs, probes and metrics."""
