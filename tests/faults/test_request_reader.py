@@ -87,6 +87,15 @@ def test_no_input_is_buffered_without_limit(noise, header, filler):
         CHUNKED + b"1;a\nb\r\na\r\n0\r\n\r\n",
         CHUNKED + b"10000000000000001\r\na\r\n0\r\n\r\n",
         CHUNKED + b"0\r\nAuthorization: a\r\n\r\n",
+        CHUNKED + b"0\r\nGET /orgs HTTP/1.1\r\n\r\n",
+        CHUNKED + b"0\r\nnot a field\r\n0\r\n\r\n",
+        CHUNKED + b"0\r\nA: b\r\n c\r\n\r\n",
+        CHUNKED + b"0\r\nA: \0\r\n\r\n",
+        CHUNKED + b"1 ;a\r\na\r\n0\r\n\r\n",
+        CHUNKED + b"0" * 21 + b"\r\n\r\n",
+        b"Content-Length: " + b"0" * 20 + b"1\r\n\r\na",
+        b"Transfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n",
+        b"Transfer-Encoding: gzip\r\n" + CHUNKED + b"0\r\n\r\n",
     ],
 )
 def test_what_a_proxy_might_read_in_another_way_is_refused(rest):
