@@ -1,15 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEERS := tests/interop
+PYTEST := $(BIN)/pytest $(if $(ARGS),,-n 3 --dist loadfile)
 
-.PHONY: run test lint format bench pins
+.PHONY: run test lint format fuzz bench pins
 
 run: .venv/installed
 	$(BIN)/veraid-authority sandbox $(ARGS)
 
 test: .venv/installed-for-tests $(PEERS)/node_modules/installed
-	$(BIN)/pytest -n 3 --dist loadfile
-	$(BIN)/pytest -n 3 --dist loadfile --database postgresql
+	$(PYTEST) $(ARGS)
+	$(PYTEST) --database postgresql $(ARGS)
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
@@ -21,6 +22,9 @@ lint: .venv/installed-for-tests
 format: .venv/installed-for-tests
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+fuzz: .venv/installed-for-fuzzing
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 bench: .venv/installed-for-tests $(PEERS)/node_modules/installed
 	$(BIN)/python -m tests.benchmarks $(ARGS)
@@ -41,6 +45,11 @@ $(BIN)/python:
 
 .venv/installed-for-tests: tests/requirements.txt .venv/installed
 	$(BIN)/pip install -q -r tests/requirements.txt
+	touch $@
+
+# Apart from the rest, since atheris is built for few platforms.
+.venv/installed-for-fuzzing: tests/fuzz/requirements.txt .venv/installed-for-tests
+	$(BIN)/pip install -q -r tests/fuzz/requirements.txt
 	touch $@
 
 # Without npm, the tests that need these skip and say so.

@@ -15,6 +15,7 @@ from tests.support.admin_client import PASSWORD, Browser
 from tests.support.postgres import Postgres
 
 _USES_DATABASE = {"db", "transactional_db", "database_environment"}
+_LEFT_OUT = pytest.StashKey()  # The tests that are for the other database.
 
 
 def pytest_addoption(parser):
@@ -26,6 +27,7 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.hookimpl(trylast=True)  # After -k, so that a pattern which matches nothing still fails.
 def pytest_collection_modifyitems(config, items):
     def belongs(item):
         needs_postgres = "postgres" in item.fixturenames
@@ -36,8 +38,15 @@ def pytest_collection_modifyitems(config, items):
         )
         return needs_postgres or (uses_database and not item.get_closest_marker("any_database"))
 
-    config.hook.pytest_deselected(items=[item for item in items if not belongs(item)])
+    config.stash[_LEFT_OUT] = [item for item in items if not belongs(item)]
+    config.hook.pytest_deselected(items=config.stash[_LEFT_OUT])
     items[:] = filter(belongs, items)
+
+
+def pytest_sessionfinish(session, exitstatus):
+    """`make test ARGS=path` runs on both databases, and a part may have tests for only one."""
+    if exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED and session.config.stash.get(_LEFT_OUT, 0):
+        session.exitstatus = pytest.ExitCode.OK
 
 
 @pytest.hookimpl(wrapper=True)
