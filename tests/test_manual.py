@@ -1,12 +1,16 @@
 """The manual names everything that a user can meet, and its commands work."""
 
+import configparser
 import json
 import os
 import re
+import shlex
 import subprocess
+import sys
 
 import pytest
-from django.core.management import get_commands
+from django.core.management import get_commands, load_command_class
+from jose import jwt
 
 from authority.api.problems import ProblemType
 from authority.config import read_config
@@ -17,8 +21,10 @@ from authority.veraid import TEST_SERVICE_OID, TxtRecordProblem, verify_signatur
 from orgs.dns import CHAIN_EXPIRING
 from orgs.models import EventType
 from tests.support.api import spec_body
+from tests.support.command import VERAID
 from tests.support.installation import Installation
-from tests.support.programs import ROOT, require_program
+from tests.support.programs import ROOT, free_port, require_program
+from tests.support.sandbox import sandbox
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -33,6 +39,10 @@ def missing(names, text):
 
 def blocks(text, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.S)
+
+
+def section(name, heading):
+    return page(name).split(f"\n## {heading}\n")[1].split("\n## ")[0]
 
 
 def test_every_setting_is_in_the_manual(tmp_path):
@@ -125,3 +135,46 @@ def test_the_walk_through_ends_in_a_bundle_that_verifies(tmp_path, provider):
         trust_anchors=parse_trust_anchors(dns.trust_anchors_text),
     )
     assert (signature.member_name, signature.plaintext) == ("ci", b"Hello world")
+
+
+def test_the_examples_run_in_the_sandbox(tmp_path):
+    """An example that cannot run there goes in a `shell` fence, not an `sh` one."""
+    for program in ("curl", "jq"):
+        require_program(program, program)
+    (tmp_path / "examples.py").write_text("".join(blocks(page("python"), "python")))
+    steps = [
+        *blocks(page("cli"), "sh"),
+        *blocks(section("authentication", "API keys"), "sh"),
+        *blocks(section("bridge", "Getting a token"), "sh"),
+        f"export EXCHANGE_URL; {shlex.quote(sys.executable)} ../examples.py",
+    ]
+
+    with sandbox(tmp_path, free_port()) as printed:
+        pasted = [line for line in printed if line.split()[0] == "export" or "  TOKEN=" in line]
+        done = subprocess.run(
+            ["bash", "-xeo", "pipefail", "-c", "\n".join([*pasted, *steps])],
+            cwd=tmp_path,
+            env={"PATH": f"{VERAID.parent}{os.pathsep}{os.environ['PATH']}"},
+            capture_output=True,
+            text=True,
+        )
+
+    assert done.returncode == 0, done.stderr
+    shown = blocks(section("cli", "Verifying"), "text")[0].partition("Period:")[0]
+    assert shown in done.stdout
+    assert done.stdout.endswith("alice@example.com b'Hello world'\n")
+    bridged = jwt.get_unverified_claims((tmp_path / "sandbox-data/token.jwt").read_text())
+    assert bridged["sub"] == "alice@example.com"
+
+
+def test_the_systemd_unit_agrees_with_the_server_and_the_first_deployment():
+    unit = configparser.ConfigParser()
+    unit.read(ROOT / "docs/deploy/veraid-authority.service")
+    service = unit["Service"]
+    program, name, *arguments = service["ExecStart"].split()
+
+    options = load_command_class("authority.commands", name).create_parser("", name)
+    assert f"`{options.parse_args(arguments).bind}`" in page("first-deployment")
+    by_hand = f"sudo -u {service['User']} env -C {service['WorkingDirectory']} {program} "
+    assert by_hand in page("first-deployment")
+    assert service["WorkingDirectory"] == f"/var/lib/{service['StateDirectory']}"
