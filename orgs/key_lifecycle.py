@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from authority.config import current_config
 from authority.jobs import queue
-from authority.keystores import KeyGenerationLock, KeyStoreError, Padding
+from authority.keystores import Curve, KeyGenerationLock, KeyStore, KeyStoreError, Padding
 from authority.services import services
 from orgs.models.orgs import KeyInStore
 
@@ -35,17 +35,33 @@ def creating_key(
     comes. Enter outside any transaction, since whoever has the turn needs the database.
     """
     precondition()
-    key.store = current_config().key_store_alias
-    store = services().key_store(key.store)
     with _generation_lock.take():
         precondition()
-        key.reference = store.create(key_size, padding)
-        try:
-            key.public_key_der = store.public_key_der(key.reference)
+        with _creating(key, lambda store: store.create(key_size, padding)):
             yield
-        except Exception:
-            _discard(key)
-            raise
+
+
+@contextmanager
+def creating_curve_key(
+    key: KeyInStore, curve: Curve, precondition: Callable[[], None] = lambda: None
+) -> Iterator[None]:
+    """Like `creating_key`. Such a key is made in an instant, so it waits for no turn."""
+    precondition()
+    with _creating(key, lambda store: store.create_on_curve(curve)):
+        yield
+
+
+@contextmanager
+def _creating(key: KeyInStore, create: Callable[[KeyStore], str]) -> Iterator[None]:
+    key.store = current_config().key_store_alias
+    store = services().key_store(key.store)
+    key.reference = create(store)
+    try:
+        key.public_key_der = store.public_key_der(key.reference)
+        yield
+    except Exception:
+        _discard(key)
+        raise
 
 
 def _discard(key: KeyInStore) -> None:

@@ -8,8 +8,15 @@ from typing import TYPE_CHECKING, TypeVar, cast
 from authority.keystores.aws_client import AwsClient, AwsRefusal
 from authority.keystores.config import KeyStoreConfig
 from authority.keystores.deadline import Watchdog, poll_until
-from authority.keystores.errors import KeyStoreError
-from authority.keystores.interface import Padding, require_key_size
+from authority.keystores.errors import KeyStoreError, UnsupportedKey
+from authority.keystores.interface import (
+    Curve,
+    Padding,
+    Scheme,
+    require_key_size,
+    require_message_fits,
+)
+from authority.keystores.schemes import ecdsa_from_der
 
 if TYPE_CHECKING:
     from mypy_boto3_kms import KMSClient
@@ -23,44 +30,56 @@ READY_SECONDS = 10.0
 DELETION_WINDOW_DAYS = 7
 
 _ARN = re.compile(r"arn:[a-z-]+:kms:(?P<region>[a-z0-9-]+):\d+:key/[\w-]+")
-_ALGORITHMS: dict[Padding, "SigningAlgorithmSpecType"] = {
+_ALGORITHMS: dict[Scheme, "SigningAlgorithmSpecType"] = {
     Padding.PSS: "RSASSA_PSS_SHA_256",  # Its salt is 256 bits.
     Padding.PKCS1: "RSASSA_PKCS1_V1_5_SHA_256",
+    Curve.P256: "ECDSA_SHA_256",
+    Curve.ED25519: "ED25519_SHA_512",  # JOSE has no name for the variant that takes a digest.
 }
+_KEY_SPECS = {Curve.P256: "ECC_NIST_P256", Curve.ED25519: "ECC_NIST_EDWARDS25519"}
+_UNSUPPORTED_CODES = ("UnsupportedOperationException", "ValidationException")
 # KMS is eventually consistent: a new key, its state and the tag that grants access all lag.
 _NOT_READY_CODES = ("NotFoundException", "KMSInvalidStateException", "AccessDeniedException")
 
 
 class AwsKeyStore:
+    max_ed25519_message_bytes: int | None = 4096
+
     def __init__(self, config: KeyStoreConfig) -> None:
         self._client = AwsClient(config)
         self._watchdog = Watchdog("AWS KMS")
 
     def create(self, key_size: int, padding: Padding) -> str:
         require_key_size(key_size)
-        reference = self._watchdog.run(
-            lambda: self._create_key(key_size), GENERATION_SECONDS, undo=self._discard
-        )
+        return self._create(f"RSA_{key_size}", padding)
+
+    def create_on_curve(self, curve: Curve) -> str:
         try:
-            self._wait_until_usable(reference, padding)
-        except KeyStoreError:
-            self._discard(reference)
-            raise
-        return reference
+            return self._create(_KEY_SPECS[curve], curve)
+        except AwsRefusal as refusal:
+            if refusal.code not in _UNSUPPORTED_CODES:
+                raise
+            raise UnsupportedKey(
+                f"AWS KMS has no {curve.label} keys in {self._client.region}: {refusal.code}"
+            ) from None
 
     def public_key_der(self, reference: str) -> bytes:
         return self._call(reference, lambda kms: kms.get_public_key(KeyId=reference)["PublicKey"])
 
-    def sign(self, reference: str, message: bytes, padding: Padding) -> bytes:
-        def sign_digest(kms: "KMSClient") -> bytes:
+    def sign(self, reference: str, message: bytes, scheme: Scheme) -> bytes:
+        if is_raw := scheme is Curve.ED25519:
+            require_message_fits("AWS KMS", message, self.max_ed25519_message_bytes)
+
+        def sign(kms: "KMSClient") -> bytes:
             return kms.sign(
                 KeyId=reference,
-                Message=hashlib.sha256(message).digest(),
-                MessageType="DIGEST",  # A raw message may have only 4096 bytes.
-                SigningAlgorithm=_ALGORITHMS[padding],
+                Message=message if is_raw else hashlib.sha256(message).digest(),
+                MessageType="RAW" if is_raw else "DIGEST",
+                SigningAlgorithm=_ALGORITHMS[scheme],
             )["Signature"]
 
-        return self._call(reference, sign_digest)
+        signature = self._call(reference, sign)
+        return ecdsa_from_der(signature) if scheme is Curve.P256 else signature
 
     def destroy(self, reference: str) -> None:
         try:
@@ -73,10 +92,21 @@ class AwsKeyStore:
         region = self._client.region
         self._watchdog.run(lambda: self._client.call(region, lambda kms: kms.list_keys(Limit=1)))
 
-    def _create_key(self, key_size: int) -> str:
+    def _create(self, key_spec: str, scheme: Scheme) -> str:
+        reference = self._watchdog.run(
+            lambda: self._create_key(key_spec), GENERATION_SECONDS, undo=self._discard
+        )
+        try:
+            self._wait_until_usable(reference, scheme)
+        except KeyStoreError:
+            self._discard(reference)
+            raise
+        return reference
+
+    def _create_key(self, key_spec: str) -> str:
         def create_key(kms: "KMSClient") -> str:
             return kms.create_key(
-                KeySpec=cast("KeySpecType", f"RSA_{key_size}"),
+                KeySpec=cast("KeySpecType", key_spec),
                 KeyUsage="SIGN_VERIFY",
                 Description="VeraId Authority signing key",
                 Tags=[{"TagKey": "application", "TagValue": "veraid-authority"}],
@@ -85,10 +115,10 @@ class AwsKeyStore:
         # CreateKey has no idempotency token, so a retry could make a key that nobody knows of.
         return self._client.call(self._client.region, create_key, repeatable=False)
 
-    def _wait_until_usable(self, reference: str, padding: Padding) -> None:
+    def _wait_until_usable(self, reference: str, scheme: Scheme) -> None:
         def use() -> None:
             self.public_key_der(reference)
-            self.sign(reference, b"Is this key ready?", padding)
+            self.sign(reference, b"Is this key ready?", scheme)
 
         def is_usable() -> bool:
             try:

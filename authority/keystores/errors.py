@@ -11,3 +11,7 @@ class KeyStoreMisconfigured(KeyStoreError):
 
 class WrongMasterKey(KeyStoreError):
     """A software key was encrypted under a master key that is not configured."""
+
+
+class UnsupportedKey(KeyStoreError):
+    """The store has no keys of this curve or size, or cannot sign so long a message with one."""

@@ -5,7 +5,7 @@ import re
 import uuid
 from collections.abc import Callable
 from http import HTTPStatus
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import google_crc32c
 from cryptography.hazmat.primitives import serialization
@@ -14,9 +14,16 @@ from google.cloud.kms_v1 import KeyManagementServiceClient as Kms
 
 from authority.keystores.config import KeyStoreConfig
 from authority.keystores.deadline import Watchdog, poll_until
-from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured
+from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured, UnsupportedKey
 from authority.keystores.gcp_client import LIMITS, GcpClient, GcpRefusal
-from authority.keystores.interface import Padding, require_key_size
+from authority.keystores.interface import (
+    Curve,
+    Padding,
+    Scheme,
+    require_key_size,
+    require_message_fits,
+)
+from authority.keystores.schemes import ecdsa_from_der
 
 T = TypeVar("T")
 State = CryptoKeyVersion.CryptoKeyVersionState
@@ -33,6 +40,9 @@ PERMISSIONS = (
 _REFERENCE = re.compile(
     r"projects/[\w.:-]+/locations/[\w.:-]+/keyRings/[\w.:-]+/cryptoKeys/[\w-]+/cryptoKeyVersions/\d+"
 )
+_ALGORITHMS = {Curve.P256: "EC_SIGN_P256_SHA256", Curve.ED25519: "EC_SIGN_ED25519"}
+# The most data that a request may carry, at each protection level.
+_MAX_DATA_BYTES = {"SOFTWARE": 64 * 1024, "HSM": 8 * 1024}
 _GONE = (State.DESTROY_SCHEDULED, State.DESTROYED, State.GENERATION_FAILED)
 _CHECKSUM_ATTEMPTS = 3
 
@@ -44,25 +54,23 @@ class GcpKeyStore:
         self._protection_level = config.gcp_protection_level.upper() or "SOFTWARE"
         if self._protection_level not in ("SOFTWARE", "HSM"):
             raise KeyStoreMisconfigured("GCP_KMS_PROTECTION_LEVEL must be SOFTWARE or HSM")
+        self.max_ed25519_message_bytes: int | None = _MAX_DATA_BYTES[self._protection_level]
 
     def create(self, key_size: int, padding: Padding) -> str:
         require_key_size(key_size)
-        # Credentials are found here, so that a failure to find them is not taken for a lost key.
-        key_ring = self._call(lambda _: self._client.key_ring())
-        key_id = f"veraid-authority-{uuid.uuid4()}"
-        reference = f"{key_ring}/cryptoKeys/{key_id}/cryptoKeyVersions/1"
-        request = {
-            "parent": key_ring,
-            "crypto_key_id": key_id,
-            "crypto_key": self._describe_key(key_size, padding),
-        }
-        self._create_key(reference, lambda kms: kms.create_crypto_key(request, timeout=60.0))
+        # Google's PSS salt is as long as the digest.
+        return self._create(f"RSA_SIGN_{padding}_{key_size}_SHA256")
+
+    def create_on_curve(self, curve: Curve) -> str:
         try:
-            self._wait_until_enabled(reference)
-        except KeyStoreError:
-            self._discard(reference)
-            raise
-        return reference
+            return self._create(_ALGORITHMS[curve])
+        except GcpRefusal as refusal:
+            if refusal.status != HTTPStatus.BAD_REQUEST:
+                raise
+            level = self._protection_level
+            raise UnsupportedKey(
+                f"No {curve.label} key could be made at the protection level {level}. {refusal}"
+            ) from None
 
     def public_key_der(self, reference: str) -> bytes:
         def fetch(kms: Kms) -> bytes | None:
@@ -76,25 +84,27 @@ class GcpKeyStore:
 
         return self._call_until_intact(reference, fetch)
 
-    def sign(self, reference: str, message: bytes, padding: Padding) -> bytes:
+    def sign(self, reference: str, message: bytes, scheme: Scheme) -> bytes:
         """Google fixes the padding when it makes a key."""
-        digest = hashlib.sha256(message).digest()
-        request = {
-            "name": reference,
-            "digest": {"sha256": digest},
-            "digest_crc32c": google_crc32c.value(digest),
-        }
+        request: dict[str, Any] = {"name": reference}
+        if is_raw := scheme is Curve.ED25519:
+            require_message_fits("Google Cloud KMS", message, self.max_ed25519_message_bytes)
+            request |= {"data": message, "data_crc32c": google_crc32c.value(message)}
+        else:
+            digest = hashlib.sha256(message).digest()
+            request |= {"digest": {"sha256": digest}, "digest_crc32c": google_crc32c.value(digest)}
 
-        def sign_digest(kms: Kms) -> bytes | None:
+        def sign(kms: Kms) -> bytes | None:
             answer = kms.asymmetric_sign(request, **LIMITS)
             is_intact = (
-                answer.verified_digest_crc32c
+                (answer.verified_data_crc32c if is_raw else answer.verified_digest_crc32c)
                 and answer.name == reference
                 and answer.signature_crc32c == google_crc32c.value(answer.signature)
             )
             return answer.signature if is_intact else None
 
-        return self._call_until_intact(reference, sign_digest)
+        signature = self._call_until_intact(reference, sign)
+        return ecdsa_from_der(signature) if scheme is Curve.P256 else signature
 
     def destroy(self, reference: str) -> None:
         _require_reference(reference)
@@ -115,14 +125,28 @@ class GcpKeyStore:
         if missing := sorted(set(PERMISSIONS) - self._call(granted_permissions)):
             raise KeyStoreMisconfigured(f"GCP_KMS_KEYRING does not grant {', '.join(missing)}")
 
-    def _describe_key(self, key_size: int, padding: Padding) -> CryptoKey:
+    def _create(self, algorithm: str) -> str:
+        # Credentials are found here, so that a failure to find them is not taken for a lost key.
+        key_ring = self._call(lambda _: self._client.key_ring())
+        key_id = f"veraid-authority-{uuid.uuid4()}"
+        reference = f"{key_ring}/cryptoKeys/{key_id}/cryptoKeyVersions/1"
+        request = {
+            "parent": key_ring,
+            "crypto_key_id": key_id,
+            "crypto_key": self._describe_key(algorithm),
+        }
+        self._create_key(reference, lambda kms: kms.create_crypto_key(request, timeout=60.0))
+        try:
+            self._wait_until_enabled(reference)
+        except KeyStoreError:
+            self._discard(reference)
+            raise
+        return reference
+
+    def _describe_key(self, algorithm: str) -> CryptoKey:
         return CryptoKey(
             purpose=CryptoKey.CryptoKeyPurpose.ASYMMETRIC_SIGN,
-            version_template={
-                # Google's PSS salt is as long as the digest.
-                "algorithm": f"RSA_SIGN_{padding}_{key_size}_SHA256",
-                "protection_level": self._protection_level,
-            },
+            version_template={"algorithm": algorithm, "protection_level": self._protection_level},
             labels={"application": "veraid-authority"},
         )
 

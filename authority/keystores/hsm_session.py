@@ -17,7 +17,7 @@ import pkcs11
 from cachetools import LRUCache
 
 from authority.keystores import deadline
-from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured
+from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured, UnsupportedKey
 
 T = TypeVar("T")
 
@@ -45,7 +45,7 @@ class Connection:
     login: Login
     session: pkcs11.Session
     # Searching a token is slow, and the handles that it yields die with the session.
-    signers: LRUCache[bytes, pkcs11.SignMixin] = field(
+    signers: LRUCache[tuple[bytes, str], pkcs11.SignMixin] = field(
         default_factory=lambda: LRUCache(MAX_KEY_HANDLES)
     )
 
@@ -88,7 +88,7 @@ class _Connector:
         for pause_seconds in _RECONNECT_PAUSES_SECONDS:
             try:
                 return operation(self._connect(login))
-            except (KeyStoreMisconfigured, pkcs11.NoSuchKey):
+            except (KeyStoreMisconfigured, UnsupportedKey, pkcs11.NoSuchKey):
                 raise
             except (KeyStoreError, pkcs11.PKCS11Error):
                 time.sleep(pause_seconds)

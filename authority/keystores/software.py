@@ -2,19 +2,19 @@
 
 import threading
 from collections.abc import Sequence
-from typing import cast
 
 from cachetools import LRUCache
 from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey, generate_private_key
-from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519
+from cryptography.hazmat.primitives.asymmetric.rsa import generate_private_key
+from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 
+from authority.keystores import schemes
 from authority.keystores.config import require_variables
 from authority.keystores.errors import KeyStoreError, WrongMasterKey
-from authority.keystores.interface import Padding, require_key_size
+from authority.keystores.interface import Curve, Padding, Scheme, require_key_size
 from authority.keystores.master_key import MasterKey, derive_master_key
 from authority.keystores.process import PerProcess
-from authority.keystores.schemes import PUBLIC_EXPONENT, SCHEMES, encode_public_key
 
 MAX_LOADED_KEYS = 4096
 
@@ -25,12 +25,14 @@ ABANDONED = "abandoned."
 class SoftwareKeyStore:
     """The reference is the encrypted private key itself, so nothing else is stored."""
 
+    max_ed25519_message_bytes: int | None = None
+
     def __init__(self, master_keys: Sequence[str]) -> None:
         """The first master key encrypts, and any of them decrypts."""
         require_variables("SOFTWARE", AUTHORITY_MASTER_KEY=master_keys[0] if master_keys else "")
         self._secrets = tuple(dict.fromkeys(master_keys))
         self._lock = PerProcess(threading.Lock)
-        self._loaded: PerProcess[LRUCache[str, RSAPrivateKey]] = PerProcess(
+        self._loaded: PerProcess[LRUCache[str, PrivateKeyTypes]] = PerProcess(
             lambda: LRUCache(MAX_LOADED_KEYS)
         )
 
@@ -41,18 +43,18 @@ class SoftwareKeyStore:
 
     def create(self, key_size: int, padding: Padding) -> str:
         require_key_size(key_size)
-        private_key_der = generate_private_key(PUBLIC_EXPONENT, key_size).private_bytes(
-            serialization.Encoding.DER,
-            serialization.PrivateFormat.PKCS8,
-            serialization.NoEncryption(),
-        )
-        return self._newest().seal(private_key_der)
+        return self._seal(generate_private_key(schemes.PUBLIC_EXPONENT, key_size))
+
+    def create_on_curve(self, curve: Curve) -> str:
+        if curve is Curve.P256:
+            return self._seal(ec.generate_private_key(ec.SECP256R1()))
+        return self._seal(ed25519.Ed25519PrivateKey.generate())
 
     def public_key_der(self, reference: str) -> bytes:
-        return encode_public_key(self._private_key(reference).public_key())
+        return schemes.encode_public_key(self._private_key(reference).public_key())
 
-    def sign(self, reference: str, message: bytes, padding: Padding) -> bytes:
-        return self._private_key(reference).sign(message, SCHEMES[padding], SHA256())
+    def sign(self, reference: str, message: bytes, scheme: Scheme) -> bytes:
+        return schemes.sign(self._private_key(reference), message, scheme)
 
     def destroy(self, reference: str) -> None:
         """Forget this process's copy. The key is gone when the caller drops the reference."""
@@ -69,10 +71,18 @@ class SoftwareKeyStore:
         newest = self._newest()
         return reference if reference.startswith(newest.prefix) else newest.seal(private_key_der)
 
+    def _seal(self, private_key: PrivateKeyTypes) -> str:
+        private_key_der = private_key.private_bytes(
+            serialization.Encoding.DER,
+            serialization.PrivateFormat.PKCS8,
+            serialization.NoEncryption(),
+        )
+        return self._newest().seal(private_key_der)
+
     def _newest(self) -> MasterKey:
         return derive_master_key(self._secrets[0])
 
-    def _private_key(self, reference: str) -> RSAPrivateKey:
+    def _private_key(self, reference: str) -> PrivateKeyTypes:
         lock, loaded = self._lock.get(), self._loaded.get()
         with lock:
             private_key = loaded.get(reference)
@@ -82,12 +92,11 @@ class SoftwareKeyStore:
                 loaded[reference] = private_key
         return private_key
 
-    def _load(self, reference: str) -> RSAPrivateKey:
+    def _load(self, reference: str) -> PrivateKeyTypes:
         # Validation costs dozens of signatures, and the tag proves that we made this key.
-        private_key = serialization.load_der_private_key(
+        return serialization.load_der_private_key(
             self._unseal(reference), password=None, unsafe_skip_rsa_key_validation=True
         )
-        return cast(RSAPrivateKey, private_key)
 
     def _unseal(self, reference: str) -> bytes:
         for master_key in map(derive_master_key, self._secrets):

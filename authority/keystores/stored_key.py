@@ -1,16 +1,10 @@
 """One key in a store, as something that signs."""
 
 from dataclasses import dataclass, field
-from typing import cast
-
-from cryptography.exceptions import InvalidSignature
-from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
-from cryptography.hazmat.primitives.hashes import SHA256
-from cryptography.hazmat.primitives.serialization import load_der_public_key
 
 from authority.keystores.errors import KeyStoreError
-from authority.keystores.interface import KeyStore, Padding
-from authority.keystores.schemes import SCHEMES
+from authority.keystores.interface import Curve, KeyStore, Padding, Scheme
+from authority.keystores.schemes import is_signed
 from authority.keystores.software import SoftwareKeyStore
 
 
@@ -19,21 +13,23 @@ class StoredKey:
     store: KeyStore
     reference: str = field(repr=False)
     public_key_der: bytes = field(repr=False)
-    padding: Padding = Padding.PSS
+    scheme: Scheme = Padding.PSS
+
+    @property
+    def max_message_bytes(self) -> int | None:
+        """The longest message that the key can sign, if its store is known to have a limit."""
+        return self.store.max_ed25519_message_bytes if self.scheme is Curve.ED25519 else None
 
     def sign(self, message: bytes) -> bytes:
-        signature = self.store.sign(self.reference, message, self.padding)
+        signature = self.store.sign(self.reference, message, self.scheme)
         # A faulty device must not make us issue what a verifier would refuse, and a faulty RSA
-        # signature can reveal the key. OpenSSL already checks the ones that it makes.
+        # signature can reveal the key. OpenSSL already checks the RSA signatures that it makes.
         if not isinstance(self.store, SoftwareKeyStore):
-            self._verify(signature, message)
+            self.verify(signature, message)
         return signature
 
-    def _verify(self, signature: bytes, message: bytes) -> None:
-        public_key = cast(RSAPublicKey, load_der_public_key(self.public_key_der))
-        try:
-            public_key.verify(signature, message, SCHEMES[self.padding], SHA256())
-        except InvalidSignature:
+    def verify(self, signature: bytes, message: bytes) -> None:
+        if not is_signed(self.public_key_der, message, signature, self.scheme):
             raise KeyStoreError(
                 "The key store returned a signature that does not match the public key"
-            ) from None
+            )

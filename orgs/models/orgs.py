@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from authority.api.problems import Problem, ProblemType
 from authority.database import new_id
-from authority.keystores import Padding, StoredKey
+from authority.keystores import Padding, Scheme, StoredKey
 from authority.services import services
 from authority.veraid import DEFAULT_TTL_OVERRIDE_SECONDS, TxtRecord, txt_record_name
 
@@ -66,9 +66,9 @@ class KeyInStore(models.Model):
     class Meta:
         abstract = True
 
-    def open(self, padding: Padding = Padding.PSS) -> StoredKey:
+    def open(self, scheme: Scheme = Padding.PSS) -> StoredKey:
         store = services().key_store(self.store)
-        return StoredKey(store, self.reference, bytes(self.public_key_der), padding)
+        return StoredKey(store, self.reference, bytes(self.public_key_der), scheme)
 
 
 class KeyState(models.TextChoices):

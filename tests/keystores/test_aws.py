@@ -3,7 +3,15 @@ from datetime import UTC, datetime
 
 import pytest
 
-from authority.keystores import KeyStoreError, KeyStoreMisconfigured, Padding, aws, open_store
+from authority.keystores import (
+    Curve,
+    KeyStoreError,
+    KeyStoreMisconfigured,
+    Padding,
+    UnsupportedKey,
+    aws,
+    open_store,
+)
 from tests.support.programs import free_port, wait_until
 
 
@@ -152,3 +160,10 @@ def test_missing_credentials_are_named(kms):
 
     with pytest.raises(KeyStoreMisconfigured, match="AWS_ACCESS_KEY_ID"):
         open_store("AWS", config).check()
+
+
+def test_a_missing_curve_is_named(kms, store):
+    kms.fail("CreateKey", "UnsupportedOperationException")
+
+    with pytest.raises(UnsupportedKey, match="has no Ed25519 keys in eu-west-2"):
+        store.create_on_curve(Curve.ED25519)

@@ -11,13 +11,16 @@ from cryptography.hazmat.primitives.serialization import load_der_public_key
 
 from authority.keystores import (
     ALIASES,
+    Curve,
     KeyStoreConfig,
     KeyStoreError,
     Padding,
     SoftwareKeyStore,
     StoredKey,
+    UnsupportedKey,
     open_store,
 )
+from authority.sdjwt.keys import PublicKey
 from tests.support.kms_server import KmsStandIn
 
 BACKENDS = {"PKCS11": "token", "AWS": "aws_server", "GCP": "gcp_server"}
@@ -55,7 +58,7 @@ def make_key(store, key_size=2048, padding=Padding.PSS):
 
 
 def assert_signed(key, signature, message):
-    scheme = PSS(MGF1(SHA256()), 32) if key.padding is Padding.PSS else PKCS1v15()
+    scheme = PSS(MGF1(SHA256()), 32) if key.scheme is Padding.PSS else PKCS1v15()
     load_der_public_key(key.public_key_der).verify(signature, message, scheme, SHA256())
 
 
@@ -74,6 +77,48 @@ def test_a_new_key_signs_at_once(backend, store, key_size, padding):
 
     assert load_der_public_key(key.public_key_der).key_size == key_size
     assert_signed(key, key.sign(b"hello"), b"hello")
+
+
+@pytest.fixture(scope="module", params=Curve)
+def curve_key(request, store):
+    reference = store.create_on_curve(request.param)
+    return StoredKey(store, reference, store.public_key_der(reference), request.param)
+
+
+@pytest.mark.parametrize("length", [1, 32, 4096])
+def test_a_curve_key_signs_as_jose_expects(curve_key, length):
+    public_key, message = PublicKey.from_der(curve_key.public_key_der), b"m" * length
+
+    assert public_key.algorithm == curve_key.scheme
+    assert public_key.signed(message, curve_key.sign(message))
+
+
+def test_a_curve_key_signs_a_long_message_or_names_its_limit(curve_key):
+    message = b"m" * 100_000
+
+    if limit := curve_key.max_message_bytes:
+        assert len(curve_key.sign(message[:limit])) == 64
+        with pytest.raises(UnsupportedKey, match=f"at most {limit} bytes with Ed25519"):
+            curve_key.sign(message[: limit + 1])
+    else:
+        assert PublicKey.from_der(curve_key.public_key_der).signed(message, curve_key.sign(message))
+
+
+def test_a_curve_key_signs_with_no_other_scheme(store, curve_key):
+    for scheme in {*Curve, *Padding} - {curve_key.scheme}:
+        with pytest.raises(KeyStoreError):
+            StoredKey(store, curve_key.reference, curve_key.public_key_der, scheme).sign(b"hello")
+
+
+@pytest.mark.parametrize("curve", Curve)
+def test_a_curve_key_is_destroyed(store, curve):
+    reference = store.create_on_curve(curve)
+
+    store.destroy(reference)
+
+    if not isinstance(store, SoftwareKeyStore):
+        with pytest.raises(KeyStoreError):
+            store.sign(reference, b"hello", curve)
 
 
 @pytest.mark.parametrize("key_size", [0, 1024, 2047, 8192])

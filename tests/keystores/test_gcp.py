@@ -2,7 +2,15 @@ from dataclasses import replace
 
 import pytest
 
-from authority.keystores import KeyStoreError, KeyStoreMisconfigured, Padding, gcp, open_store
+from authority.keystores import (
+    Curve,
+    KeyStoreError,
+    KeyStoreMisconfigured,
+    Padding,
+    UnsupportedKey,
+    gcp,
+    open_store,
+)
 from tests.support.gcp_kms import KEY_RING
 from tests.support.programs import free_port, wait_until
 
@@ -164,3 +172,10 @@ def test_a_missing_credentials_file_is_named(store, monkeypatch, tmp_path):
 
     with pytest.raises(KeyStoreMisconfigured, match="GOOGLE_APPLICATION_CREDENTIALS"):
         store.create(2048, Padding.PSS)
+
+
+def test_a_missing_curve_is_named(kms):
+    store = open_store("GCP", replace(kms.config, gcp_protection_level="HSM"))
+
+    with pytest.raises(UnsupportedKey, match=r"No Ed25519 key .* protection level HSM"):
+        store.create_on_curve(Curve.ED25519)

@@ -7,11 +7,13 @@ import pytest
 from pkcs11 import Attribute, ObjectClass
 
 from authority.keystores import (
+    Curve,
     KeyStoreError,
     KeyStoreMisconfigured,
     Padding,
     StoredKey,
-    hsm,
+    UnsupportedKey,
+    hsm_keys,
     hsm_session,
     open_store,
 )
@@ -167,20 +169,27 @@ def test_a_wrong_setting_is_named(token, tmp_path, variable):
 
 
 def test_a_missing_mechanism_is_named(store, monkeypatch):
-    monkeypatch.setattr(hsm, "_MECHANISMS", (pkcs11.Mechanism.RSA_X9_31,))
+    monkeypatch.setattr(hsm_keys, "_RSA_MECHANISMS", (pkcs11.Mechanism.RSA_X9_31,))
 
     with pytest.raises(KeyStoreMisconfigured, match="lacks CKM_RSA_X9_31"):
         store.check()
 
 
+def test_a_missing_curve_is_named(store, monkeypatch):
+    monkeypatch.setitem(hsm_keys._CURVE_MECHANISMS, Curve.ED25519, (pkcs11.Mechanism.RSA_X9_31,))
+
+    with pytest.raises(UnsupportedKey, match="has no Ed25519 keys: it lacks CKM_RSA_X9_31"):
+        store.create_on_curve(Curve.ED25519)
+
+
 def test_a_failed_creation_leaves_nothing(token, store, monkeypatch):
-    before, generate = object_ids(token), hsm._generate
+    before, generate = object_ids(token), hsm_keys.generate_rsa
 
     def generate_and_fail(*arguments):
         generate(*arguments)
         raise pkcs11.DeviceError
 
-    monkeypatch.setattr(hsm, "_generate", generate_and_fail)
+    monkeypatch.setattr(hsm_keys, "generate_rsa", generate_and_fail)
     with pytest.raises(KeyStoreError, match="DeviceError"):
         store.create(2048, Padding.PSS)
 

@@ -8,7 +8,15 @@ from cryptography.hazmat.primitives.serialization import load_der_private_key, l
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from authority.keystores import KeyStoreError, Padding, SoftwareKeyStore, WrongMasterKey, software
+from authority.keystores import (
+    Curve,
+    KeyStoreError,
+    Padding,
+    SoftwareKeyStore,
+    StoredKey,
+    WrongMasterKey,
+    software,
+)
 
 OLD, NEW = "old" * 11, "nëw" * 11
 
@@ -106,3 +114,14 @@ def test_the_cache_is_bounded(reference, loads, monkeypatch):
         store.public_key_der(each)
 
     assert loads.call_count == 3
+
+
+@pytest.mark.parametrize("curve", Curve)
+def test_a_curve_key_moves_to_a_new_master_key(curve):
+    old, new = SoftwareKeyStore([OLD]), SoftwareKeyStore([NEW])
+    reference = old.create_on_curve(curve)
+
+    moved = SoftwareKeyStore([NEW, OLD]).rewrap(reference)
+
+    key = StoredKey(new, moved, old.public_key_der(reference), curve)
+    assert key.verify(key.sign(b"hello"), b"hello") is None

@@ -1,25 +1,27 @@
 """moto's KMS server, corrected where it departs from AWS's documentation.
 
-moto hashes a digest again, uses the longest PSS salt instead of 32 bytes, and ignores the state
-PendingDeletion.
+moto hashes a digest again, uses the longest PSS salt instead of 32 bytes, ignores the state
+PendingDeletion and the limit on a message's length, and has no Ed25519 keys.
 """
 
+import base64
 import contextlib
 import json
 from unittest import mock
 
-from cryptography.hazmat.primitives.asymmetric import padding, utils
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519, padding, utils
 from cryptography.hazmat.primitives.hashes import SHA256
 from flask import request
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.kms.models import kms_backends
-from moto.kms.utils import RSAPrivateKey
+from moto.kms.utils import ECDSAPrivateKey, RSAPrivateKey
 from moto.moto_server.werkzeug_app import create_backend_app
 
 from authority.keystores import KeyStoreConfig
 from tests.support.kms_server import KmsStandIn
 
 REGION = "eu-west-2"
+ED25519_SPEC = "ECC_NIST_EDWARDS25519"
 PADDINGS = {
     "RSASSA_PSS_SHA_256": padding.PSS(padding.MGF1(SHA256()), 32),
     "RSASSA_PKCS1_V1_5_SHA_256": padding.PKCS1v15(),
@@ -57,7 +59,11 @@ class AwsKms(KmsStandIn):
         def generate(key, key_size):
             key.key_size, key.private_key = key_size, self.new_key(key_size)
 
-        with mock.patch.multiple(RSAPrivateKey, __init__=generate, sign=_sign), super().serving():
+        with (
+            mock.patch.multiple(RSAPrivateKey, __init__=generate, sign=_sign),
+            mock.patch.object(ECDSAPrivateKey, "sign", _sign),
+            super().serving(),
+        ):
             yield self
 
     def _intercept(self):
@@ -68,7 +74,30 @@ class AwsKms(KmsStandIn):
         key = self.key(_body().get("KeyId", ""))
         if key and key.key_state == "PendingDeletion" and operation != "DescribeKey":
             return _error("KMSInvalidStateException")
+        if _body().get("KeySpec") == ED25519_SPEC:
+            return self._create_ed25519()
+        if operation == "Sign" and key and key.key_spec == ED25519_SPEC:
+            return _sign_ed25519(key.private_key.private_key)
         return None
+
+    def _create_ed25519(self):
+        body = _body()
+        policy, tags = body.get("Policy"), body["Tags"]
+        key = self.backend.create_key(policy, body["KeyUsage"], "ECC_NIST_P256", "", tags)
+        key.key_spec, key.private_key.private_key = (
+            ED25519_SPEC,
+            ed25519.Ed25519PrivateKey.generate(),
+        )
+        return {"KeyMetadata": {"KeyId": key.id, "Arn": key.arn}}
+
+
+def _sign_ed25519(private_key):
+    body = _body()
+    message = base64.b64decode(body["Message"])
+    is_pure = (body["SigningAlgorithm"], body["MessageType"]) == ("ED25519_SHA_512", "RAW")
+    if not is_pure or len(message) > 4096:
+        return _error("ValidationException")
+    return {"Signature": base64.b64encode(private_key.sign(message)).decode()}
 
 
 def _body():
@@ -78,6 +107,8 @@ def _body():
 def _sign(key, message, algorithm):
     is_digest = _body().get("MessageType") == "DIGEST"
     hashing = utils.Prehashed(SHA256()) if is_digest else SHA256()
+    if algorithm == "ECDSA_SHA_256":
+        return key.private_key.sign(message, ec.ECDSA(hashing))
     return key.private_key.sign(message, PADDINGS[algorithm], hashing)
 
 

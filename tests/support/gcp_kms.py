@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 import google_crc32c
-from cryptography.hazmat.primitives.asymmetric import padding, rsa, utils
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519, padding, utils
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from flask import Flask, abort, make_response, request
@@ -20,10 +20,15 @@ KEY_RING = f"projects/{PROJECT}/locations/europe-west2/keyRings/veraid"
 ACCESS_TOKEN = "fake-access-token"
 PADDINGS = {"PSS": padding.PSS(padding.MGF1(SHA256()), 32), "PKCS1": padding.PKCS1v15()}
 
+CURVES = {
+    "P256": lambda: ec.generate_private_key(ec.SECP256R1()),
+    "ED25519": ed25519.Ed25519PrivateKey.generate,
+}
+
 
 @dataclass
 class Version:
-    private_key: rsa.RSAPrivateKey
+    private_key: object
     scheme: str
     protection_level: str
     state: str = "PENDING_GENERATION"
@@ -71,11 +76,12 @@ class GcpKms(KmsStandIn):
         key_id, key = request.args["cryptoKeyId"], CryptoKey.from_json(request.get_data())
         _require(re.fullmatch(r"[a-zA-Z0-9_-]{1,63}", key_id), 400, "Invalid id.")
         _require(key.purpose.name == "ASYMMETRIC_SIGN", 400, "Wrong purpose.")
-        _, _, scheme, bits, _ = key.version_template.algorithm.name.split("_")
+        _, _, scheme, *rest = key.version_template.algorithm.name.split("_")
+        level = key.version_template.protection_level.name
+        _require((scheme, level) != ("ED25519", "HSM"), 400, "Unsupported algorithm for HSM.")
+        private_key = CURVES[scheme]() if scheme in CURVES else self.new_key(int(rest[0]))
         self.versions[f"{name}/cryptoKeys/{key_id}/cryptoKeyVersions/1"] = Version(
-            self.new_key(int(bits)),
-            scheme,
-            key.version_template.protection_level.name,
+            private_key, scheme, level
         )
         return {"name": f"{name}/cryptoKeys/{key_id}"}
 
@@ -97,15 +103,13 @@ class GcpKms(KmsStandIn):
 
     def sign(self, name):
         version, body = self._version(name, "ENABLED"), request.get_json(force=True)
-        digest = base64.b64decode(body["digest"]["sha256"])
-        _require(body.get("digestCrc32c") in (None, _crc(digest)), 400, "Wrong checksum.")
-        scheme = PADDINGS[version.scheme]
-        signature = version.private_key.sign(digest, scheme, utils.Prehashed(SHA256()))
+        signature = _sign(version, body)
         return {
             "name": name,
             "signature": base64.b64encode(signature).decode(),
             "signatureCrc32c": _crc(signature),
             "verifiedDigestCrc32c": "digestCrc32c" in body,
+            "verifiedDataCrc32c": "dataCrc32c" in body,
         }
 
     def destroy(self, name):
@@ -132,6 +136,19 @@ class GcpKms(KmsStandIn):
             return answer | (fault or {})
 
         return view
+
+
+def _sign(version, body):
+    field = "data" if version.scheme == "ED25519" else "digest"
+    _require(field in body, 400, f"The key needs {field}.")
+    signed = base64.b64decode(body["data"] if field == "data" else body["digest"]["sha256"])
+    _require(body.get(f"{field}Crc32c") in (None, _crc(signed)), 400, "Wrong checksum.")
+    _require(len(signed) <= 64 * 1024, 400, "Too much data.")
+    if version.scheme == "ED25519":
+        return version.private_key.sign(signed)
+    if version.scheme == "P256":
+        return version.private_key.sign(signed, ec.ECDSA(utils.Prehashed(SHA256())))
+    return version.private_key.sign(signed, PADDINGS[version.scheme], utils.Prehashed(SHA256()))
 
 
 def credentials_environment(folder):
