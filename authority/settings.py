@@ -3,6 +3,8 @@
 from datetime import timedelta
 from pathlib import Path
 
+import structlog
+
 from authority import __version__
 from authority.config import read_config
 from authority.config.environment import Environment
@@ -13,6 +15,8 @@ AUTHORITY = read_config(Environment.of_process())
 SECRET_KEY = AUTHORITY.secret_key
 DATABASES = {"default": AUTHORITY.database}
 LOGGING = configure_logs(AUTHORITY.log_level)
+for _name, _advice in AUTHORITY.warnings:
+    structlog.get_logger().warning(f"{_name}: {_advice}")
 
 DEBUG = False
 # No URL or audience is built from the Host header, and probes come by address.

@@ -1,8 +1,11 @@
 """Text as people and their tools really write it."""
 
+import functools
 import json
 import re
 import string
+import unicodedata
+from typing import Any
 
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -36,3 +39,23 @@ def is_storable(text: str) -> bool:
 def storable(text: str, max_length: int) -> str:
     """The text cut to length, with what a database would refuse replaced."""
     return _UNSTORABLE.sub("\ufffd", text[:max_length])
+
+
+def comparable_name(name: str) -> str:
+    """The form in which two names that look the same are equal (RFC 8266, 2.4).
+
+    What that RFC refuses as invisible is left out, and case is folded fully, so that ß is ss.
+    """
+    profile = _nickname_profile()
+    is_ignorable = profile.base.ucd.default_ignorable
+    text = "".join(c for c in name if unicodedata.category(c) != "Cf" and not is_ignorable(ord(c)))
+    for _ in range(3):  # One rule's result can be another's input (RFC 8264, section 7).
+        text = profile.apply_five_rules(unicodedata.normalize("NFD", text).casefold())
+    return text
+
+
+@functools.cache
+def _nickname_profile() -> Any:
+    import precis_i18n  # Its tables are of no use to a process that only exchanges tokens.
+
+    return precis_i18n.get_profile("NicknameCaseMapped")

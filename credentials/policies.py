@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from authority.api.problems import ProblemType, checking
-from authority.oidc import ClaimCondition, KeySet, TokenPolicy, check_issuer_url, parse_conditions
+from authority.api.problems import checking
+from authority.config import current_config
+from authority.oidc import ClaimCondition, KeySet, TokenPolicy, parse_conditions
 
 AUTH_TYPE = "oidc-discovery"
 
@@ -21,8 +22,6 @@ class SpecPolicy:
 
 def read_policy(auth: Mapping[str, Any], exchange_url: str) -> SpecPolicy:
     """Saving a spec reads it this way too, so a stored spec is one that can be read."""
-    with checking("auth.providerIssuerUrl", ProblemType.SIGNATURE_SPEC_MALFORMED_ISSUER):
-        issuer = check_issuer_url(auth["providerIssuerUrl"])
     with checking("auth.jwtSubjectClaim"):
         subject = ClaimCondition.equals(auth["jwtSubjectClaim"], auth["jwtSubjectValue"])
     with checking("auth.claims"):
@@ -31,12 +30,13 @@ def read_policy(auth: Mapping[str, Any], exchange_url: str) -> SpecPolicy:
         inline_keys = KeySet.from_jwks(auth["jwks"]) if "jwks" in auth else None
     return SpecPolicy(
         token=TokenPolicy(
-            issuer=issuer,
+            issuer=auth["providerIssuerUrl"],
             audiences=(auth.get("audience", exchange_url),),
             conditions=(subject, *conditions),
             jwks_uri=auth.get("jwksUri"),
             inline_keys=inline_keys,
             max_age_seconds=auth.get("maxTokenAgeSeconds"),
+            is_certificate_checked=current_config().proxy_checks_certificates,
         ),
         subject_claim=auth["jwtSubjectClaim"],
         subject_value=auth["jwtSubjectValue"],

@@ -6,6 +6,7 @@ from typing import Any
 
 from authority.api.fields import check_storable
 from authority.api.problems import Problem, ProblemType, checking, field_problem
+from authority.oidc import check_issuer_url
 from authority.outbound import OutboundError
 from authority.services import services
 from credentials.models import SignatureSpec
@@ -76,6 +77,8 @@ def _check_auth(auth: Mapping[str, Any], exchange_url: str) -> None:
     if "jwks" in auth and "jwksUri" in auth:
         raise field_problem("auth.jwks", "Give either jwks or jwksUri, not both.")
     _check_subject(auth)
+    with checking("auth.providerIssuerUrl", ProblemType.SIGNATURE_SPEC_MALFORMED_ISSUER):
+        check_issuer_url(auth["providerIssuerUrl"])
     read_policy(auth, exchange_url)
     if "jwks" in auth and any(isinstance(key, dict) and "k" in key for key in auth["jwks"]["keys"]):
         raise field_problem("auth.jwks", "Remove the symmetric key: it is a secret, and of no use.")

@@ -2,8 +2,11 @@
 
 import difflib
 import math
+import unicodedata
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 from drf_spectacular.types import OpenApiTypes
@@ -13,7 +16,8 @@ from rest_framework import serializers
 from authority.api.problems import Problem, ProblemType
 from authority.text import is_storable
 
-_MAX_UNKNOWN_FIELDS = 20
+_MAX_UNKNOWN_FIELDS = 1000
+_MAX_OBJECTIONS = 20
 _UNSTORABLE = "Remove the NUL character or lone surrogate."
 
 
@@ -87,15 +91,29 @@ class Input(serializers.Serializer[Any]):
 
     def to_internal_value(self, data: Any) -> Any:
         names = data if isinstance(data, Mapping) else ()
-        unknown = [name[:64] for name in names if name not in self.fields][:_MAX_UNKNOWN_FIELDS]
-        if errors := {name: [advice] for name in unknown if (advice := self._objection(name))}:
+        unknown = [name[:64] for name in names if name not in self.fields]
+        if len(unknown) > _MAX_UNKNOWN_FIELDS:  # Comparing takes time, and any could be a slip.
+            message = f"Send at most {_MAX_UNKNOWN_FIELDS} fields that this route does not take."
+            raise serializers.ValidationError({unknown[-1]: [message]})
+        absent = [name for name in self._field_names if name not in names]
+        objections = {name: self._objection(name, absent) for name in unknown}
+        if errors := dict(islice(((n, [o]) for n, o in objections.items() if o), _MAX_OBJECTIONS)):
             raise serializers.ValidationError(errors)
         return super().to_internal_value(data)
 
-    def _objection(self, unknown_field: str) -> str | None:
+    def _objection(self, unknown_field: str, absent: list[str]) -> str | None:
         """Clients send back what they read, so only what looks like a slip is refused."""
-        close = difflib.get_close_matches(unknown_field, self.get_fields(), n=1, cutoff=0.8)
+        close = difflib.get_close_matches(unknown_field, self._field_names, n=1, cutoff=0.8)
+        close = close or [field for field in absent if self.could_mean(unknown_field, field)]
         return f"There is no such field here. Did you mean {close[0]}?" if close else None
+
+    @cached_property
+    def _field_names(self) -> list[str]:
+        return list(self.get_fields())
+
+    def could_mean(self, unknown_field: str, absent_field: str) -> bool:
+        """Whether it is the same letters, in any case or order and with any punctuation."""
+        return sorted(letters_of(unknown_field)) == sorted(letters_of(absent_field))
 
     @classmethod
     def read(cls, data: Mapping[str, Any]) -> dict[str, Any]:
@@ -111,9 +129,13 @@ class Input(serializers.Serializer[Any]):
 class StrictInput(Input):
     """Refuses every unknown field: a mistyped condition must not be dropped in silence."""
 
-    def _objection(self, unknown_field: str) -> str:
-        choices = f"There is no such field here. Choose from {', '.join(self.get_fields())}."
-        return super()._objection(unknown_field) or choices
+    def _objection(self, unknown_field: str, absent: list[str]) -> str:
+        choices = f"There is no such field here. Choose from {', '.join(self._field_names)}."
+        return super()._objection(unknown_field, absent) or choices
+
+
+def letters_of(field: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", field).casefold()))
 
 
 def _by_path(errors: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, list[str]]]:

@@ -43,6 +43,7 @@ class Config:
     allowed_networks: tuple[Network, ...]
     ca_bundle: Path | None
     trusted_proxies: tuple[Network, ...]
+    proxy_checks_certificates: bool
     key_store_alias: str
     key_stores: keystores.KeyStoreConfig
     awala_token: str = field(repr=False)
@@ -57,6 +58,8 @@ class Config:
     metrics_token: str = field(repr=False)
     log_level: int
     request_id_header: str
+    # Variables that are probably slips, each with the reason.
+    warnings: tuple[tuple[str, str], ...]
 
     @property
     def public_url(self) -> str:
@@ -85,6 +88,9 @@ def read_config(env: Environment) -> Config:
         allowed_networks=env.values("AUTHORITY_ALLOWED_NETWORKS", values.network),
         ca_bundle=env.optional("AUTHORITY_CA_BUNDLE", values.ca_bundle_file),
         trusted_proxies=env.values("AUTHORITY_TRUSTED_PROXIES", values.network),
+        proxy_checks_certificates=env.value(
+            "AUTHORITY_PROXY_CHECKS_CERTIFICATES", values.boolean, "false"
+        ),
         key_store_alias=env.value("KMS_ADAPTER", values.choice(keystores.ALIASES), "SOFTWARE"),
         awala_token=env.secret("AUTHORITY_AWALA_TOKEN"),
         awala_networks=env.values("AUTHORITY_AWALA_NETWORKS", values.network),
@@ -109,6 +115,7 @@ def read_config(env: Environment) -> Config:
         ),
         data_dir=storage.data_dir,
         database=storage.database(),
+        warnings=tuple(env.warnings()),  # Only now is every setting's name known.
     )
 
 

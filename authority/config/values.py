@@ -72,6 +72,12 @@ def integer(low: int, high: int) -> Callable[[str], int]:
     return parse
 
 
+def boolean(text: str) -> bool:
+    if text.lower() not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError(f"must be true or false, not {text!r}")
+    return text.lower() in ("true", "yes", "on", "1")
+
+
 def choice(options: tuple[str, ...]) -> Callable[[str], str]:
     def parse(text: str) -> str:
         if text.upper() not in options:

@@ -112,13 +112,20 @@ class TokenChecks:
         yield Outcome("age", {"notBefore": int(limit)}, self._claims.get("iat"), error)
 
     def _key_binding(self) -> Iterator[Outcome]:
-        """A binding that we cannot read must not leave the token usable as a plain bearer."""
+        """A binding that we cannot check must not leave the token usable as a plain bearer."""
         binding = self._claims.get("cnf")
         if binding is None:
             return
-        ok = isinstance(binding, Mapping) and ("jkt" not in binding or is_text(binding["jkt"]))
-        error = None if ok else self._mismatch("cnf", binding, "is malformed")
-        yield Outcome("keyBinding", 'an object whose "jkt", if any, is text', binding, error)
+        methods = ["jkt", "x5t#S256"] if self.policy.is_certificate_checked else ["jkt"]
+        error = None
+        if not (isinstance(binding, Mapping) and binding):
+            error = self._mismatch("cnf", binding, "is malformed")
+        elif binding.keys() - methods:
+            complaint = "binds it to a certificate or key that this server cannot check"
+            error = self._mismatch("cnf", binding, complaint)
+        elif not all(map(is_text, binding.values())):
+            error = self._mismatch("cnf", binding, "is malformed")
+        yield Outcome("keyBinding", f"no binding but {' or '.join(methods)}", binding, error)
 
     def _conditions(self) -> Iterator[Outcome]:
         if not self.policy.conditions:  # On a shared issuer, anyone can get our audience.

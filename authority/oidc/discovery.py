@@ -1,6 +1,5 @@
 """Fetches an issuer's keys (OpenID Connect Discovery 1.0, section 4)."""
 
-import functools
 import json
 import re
 import time
@@ -18,7 +17,6 @@ _MAX_LIFETIME_SECONDS = 24 * 60 * 60
 _MAX_AGE = re.compile(r'max-age\s*=\s*"?([0-9]{1,20})"?')
 
 
-@functools.lru_cache(maxsize=256)  # Many specs share an issuer, and this is most of reading one.
 def check_issuer_url(text: str) -> str:
     """Return the issuer trimmed but otherwise as typed, since tokens must match it exactly."""
     issuer = text.strip()

@@ -18,6 +18,8 @@ class TokenPolicy:
     inline_keys: KeySet | None = None
     max_age_seconds: int | None = None
     expiry_leeway_seconds: int = 0
+    # Whether a proxy has matched any `cnf.x5t#S256` to the client's certificate (RFC 8705, 3).
+    is_certificate_checked: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.audiences, str):  # Any part of it would pass for an audience.

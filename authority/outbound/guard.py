@@ -4,6 +4,7 @@ import socket
 from contextlib import suppress
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
+from urllib.parse import urlsplit
 
 from requests import PreparedRequest, RequestException
 from requests_hardened.ip_filter import EXTRA_BLOCKED_NET_RANGES  # type: ignore[import-untyped]
@@ -63,6 +64,9 @@ def check_url_syntax(url: str) -> Url:
         request = PreparedRequest()
         request.prepare_url(url, None)
         parts = parse_url(str(request.url))
+        urlsplit(url)  # The standard library must be able to read it too.
+        if parts.host and parts.host.startswith("["):
+            IPv6Address(parts.host[1:-1])
         if parts.host and parts.host.encode("idna") and parse_url(url).port != 0:
             return parts
     raise UrlRefused("The URL has a malformed host or port")

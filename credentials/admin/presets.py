@@ -5,7 +5,9 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
+
+from urllib3.util import parse_url
 
 from authority.config import GITHUB_ISSUER
 from credentials.models import SignatureSpec
@@ -142,7 +144,7 @@ TOKEN=$(az account get-access-token --resource {audience_in_shell} --query acces
 def platform_of(auth: Mapping[str, Any]) -> Platform:
     """Told from the spec itself, so that one made through the API gets its snippet too."""
     issuer = auth["providerIssuerUrl"]
-    host = urlsplit(issuer).hostname or ""
+    host = parse_url(issuer).host or ""  # `urlsplit` refuses some issuers that 1.0.0 stored.
     signs = {
         "github": issuer.startswith(GITHUB_ISSUER) or auth["jwtSubjectClaim"] == "repository_id",
         "google": issuer == _GOOGLE_ISSUER,

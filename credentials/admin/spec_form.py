@@ -9,7 +9,8 @@ from authority.api.bodies import parse_json_object
 from authority.api.problems import Problem, checking, field_problem
 from authority.oidc import KeySet
 from authority.text import storable
-from authority.veraid import KLIENTO_SERVICE_OID, decode_base64, kliento_plaintext
+from authority.veraid import KLIENTO_SERVICE_OID, kliento_plaintext
+from authority.veraid.armor import decode_plaintext
 from credentials.admin.presets import Platform
 from credentials.api.serializers import SpecAuthSerializer
 from credentials.specs import MAX_TTL_SECONDS
@@ -131,7 +132,7 @@ class SpecForm(OperationForm):
             return str(text).replace("\r\n", "\n").encode()  # Browsers send every line end as CRLF.
         if kind == "base64":
             with checking("plaintext"):
-                return decode_base64(text)
+                return decode_plaintext(text)
         if len(text.split()) != 1:
             raise field_problem("plaintext", "Give one audience, such as https://api.example.com.")
         return kliento_plaintext(text.strip())

@@ -11,7 +11,7 @@ from authority.api.fields import Boolean, Input, Integer, JsonObject, StrictInpu
 from authority.api.output import Base64, Details, Output
 from authority.api.problems import ProblemType
 from authority.api.schema import example
-from authority.veraid import decode_base64
+from authority.veraid.armor import decode_plaintext
 from orgs.api.serializers.examples import EXAMPLE_ID, EXAMPLE_MEMBER, EXAMPLE_OID, EXAMPLE_TIME
 
 EXAMPLE_SPEC = {
@@ -65,7 +65,7 @@ class _SpecContent(StrictInput):
 
     def validate_plaintext(self, text: str) -> bytes:
         try:
-            return decode_base64(text)
+            return decode_plaintext(text)
         except ValueError as error:
             raise serializers.ValidationError(str(error)) from None
 

@@ -14,8 +14,13 @@ from credentials.bridge.subjects import token_endpoint
 
 def verify_actor(claim: GitHubClaim, proof: DpopProof | None, now: datetime) -> str:
     """Return the actor as GitHub spells it. Logins are the same in any case."""
-    issuer = current_config().bridge_github_issuer
-    policy = TokenPolicy(issuer, (token_endpoint(),), (ClaimCondition.present("actor"),))
+    config = current_config()
+    policy = TokenPolicy(
+        config.bridge_github_issuer,
+        (token_endpoint(),),
+        (ClaimCondition.present("actor"),),
+        is_certificate_checked=config.proxy_checks_certificates,
+    )
     try:
         claims = verify_token(claim.unverified_token, policy, services().operator_key_sets, now=now)
     except InvalidToken as error:

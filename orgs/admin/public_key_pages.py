@@ -22,6 +22,11 @@ from orgs.operations.member_keys import create_import_token, delete_public_key, 
 
 _SHA256_HEX_DIGITS = 64
 
+_SERVICE_ADVICE = (
+    "The service that the key is meant for. This does not restrict it: verifiers accept its "
+    "signatures for any service that the org's TXT record covers."
+)
+
 
 class KeyForm(OperationForm):
     public_key = forms.CharField(
@@ -30,7 +35,7 @@ class KeyForm(OperationForm):
         help_text="RSA, as PEM or base64 DER. The private key stays with the member.",
     )
     file = forms.FileField(label="Or upload it", required=False, help_text="As PEM or DER.")
-    service_oid = service_field(advice="The one service that the key may sign for.")
+    service_oid = service_field(advice=_SERVICE_ADVICE)
 
     def clean_public_key(self) -> str:
         # Now, so that a private key is recognised and dropped even if another field is wrong.
@@ -51,7 +56,7 @@ class KeyForm(OperationForm):
 
 
 class ImportTokenForm(OperationForm):
-    service_oid = service_field(advice="The service that the imported key may sign for.")
+    service_oid = service_field(advice=_SERVICE_ADVICE)
 
 
 def add(request: HttpRequest) -> HttpResponse:

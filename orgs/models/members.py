@@ -21,12 +21,18 @@ class Member(models.Model):
     # Folded by us, since the two databases disagree on case beyond ASCII.
     folded_name = models.TextField(null=True, editable=False)  # noqa: DJ001
     folded_email = models.TextField(null=True, editable=False)  # noqa: DJ001
+    # `comparable_name` of the name. Null until first needed in a row that 1.0.0 wrote, and not
+    # unique, since 1.0.0 let names that look the same exist side by side.
+    compared_name = models.TextField(null=True, editable=False)  # noqa: DJ001
     role = models.CharField(max_length=9, choices=Role, default=Role.REGULAR)
     suspended = models.BooleanField(default=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)
 
     class Meta:
-        indexes = [models.Index(fields=["org", "id"], name="members_of_org")]
+        indexes = [
+            models.Index(fields=["org", "id"], name="members_of_org"),
+            models.Index(fields=["org", "compared_name"], name="members_by_compared_name"),
+        ]
         constraints = [
             models.UniqueConstraint(fields=["folded_name", "org"], name="member_name_is_unique"),
             models.UniqueConstraint(fields=["folded_email", "org"], name="member_email_is_unique"),

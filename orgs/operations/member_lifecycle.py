@@ -2,8 +2,10 @@
 
 from typing import TypedDict, Unpack
 
+from django.db.models import F
+
 from authority.api.problems import Problem, ProblemType, checking, field_problem
-from authority.text import ascii_lower
+from authority.text import ascii_lower, comparable_name
 from authority.veraid import normalize_member_name
 from orgs import audit
 from orgs.locking import locked_member, locked_org
@@ -57,9 +59,13 @@ def member_suspended(status: int | None = None) -> Problem:
 
 def _apply(member: Member, fields: MemberFields) -> None:
     if "name" in fields:
+        old_name = member.name
         with checking("name", ProblemType.MALFORMED_MEMBER_NAME):
             member.name = None if fields["name"] is None else normalize_member_name(fields["name"])
         member.folded_name = member.name and fold_name(member.name)
+        member.compared_name = member.name and comparable_name(member.name)
+        if member.name and (not old_name or comparable_name(old_name) != member.compared_name):
+            _require_no_lookalike(member)
     if "email" in fields:
         with checking("email"):
             member.email = None if fields["email"] is None else normalize_email(fields["email"])
@@ -86,6 +92,25 @@ def _require_unique(member: Member) -> None:
         raise field_problem("name", message, ProblemType.EXISTING_MEMBER_NAME)
     if member.email and others.filter(folded_email=member.folded_email).exists():
         raise field_problem("email", message, ProblemType.EXISTING_MEMBER_EMAIL)
+
+
+def _require_no_lookalike(member: Member) -> None:
+    _fill_in_compared_names(member.org)
+    # Compared afresh, since a replica of 1.0.0 renames a member without updating the column.
+    for other in member.org.members.filter(compared_name=member.compared_name):
+        if other.name and comparable_name(other.name) == member.compared_name:
+            message = f'Another member of this org is called "{other.name}", which looks the same.'
+            raise field_problem("name", message, ProblemType.EXISTING_MEMBER_NAME)
+
+
+def _fill_in_compared_names(org: Org) -> None:
+    unfilled = org.members.filter(compared_name=None, name__isnull=False)
+    rows = list(unfilled.values_list("pk", "name", "folded_name"))
+    for pk, name, folded_name in rows:
+        if (compared_name := comparable_name(name or "")) != folded_name:
+            unfilled.filter(pk=pk).update(compared_name=compared_name)
+    if rows:
+        unfilled.update(compared_name=F("folded_name"))
 
 
 def _describe(member: Member) -> dict[str, object]:

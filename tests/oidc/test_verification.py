@@ -144,7 +144,6 @@ def test_headers_we_cannot_honour_are_refused(header):
         {"iat": T + 60, "nbf": T + 60},
         {"at_hash": "unchecked"},
         {"email_verified": False},
-        {"cnf": {"x5t#S256": "abc"}},
     ],
 )
 def test_ordinary_variations_are_accepted(claims):
@@ -163,6 +162,8 @@ def test_ordinary_variations_are_accepted(claims):
         *((claim, value) for claim in ("iat", "nbf") for value in (T + 61, "now", {})),
         *(("sub", value) for value in (None, "", "other", "OUR-SUBJECT", "our-subject ")),
         *(("cnf", value) for value in ("key", {"jkt": ""}, {"jkt": None}, {"jkt": 7})),
+        *(("cnf", {method: "abc"}) for method in ("x5t#S256", "jwk", "kid", "JKT")),
+        *(("cnf", value) for value in ({}, {"jkt": "abc", "x5t#S256": "abc"})),
     ],
 )
 def test_a_refusal_names_the_claim_but_not_the_expected_value(claim, value):

@@ -17,7 +17,8 @@ _LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
 
 def check_settings() -> Iterator[Finding]:
     config = current_config()
-    findings = [*_check_public_url(config), *_check_data_dir(config), *_check_django()]
+    slips = [warning(name, advice) for name, advice in config.warnings]
+    findings = [*slips, *_check_public_url(config), *_check_data_dir(config), *_check_django()]
     yield from findings or [ok("settings", f"The public URL is {config.public_url}.")]
 
 

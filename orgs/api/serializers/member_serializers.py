@@ -1,7 +1,10 @@
+import difflib
+import re
+
 from rest_framework import serializers
 from rest_framework.serializers import CharField, DateTimeField
 
-from authority.api.fields import Boolean, Input, Instant, Text
+from authority.api.fields import Boolean, Input, Instant, Text, letters_of
 from authority.api.output import Base64, Link, Output
 from authority.api.problems import ProblemType
 from authority.api.schema import example
@@ -14,6 +17,11 @@ from orgs.api.serializers.examples import (
 )
 from orgs.models import Role
 
+_OTHER_WORDS_FOR_NAME = re.compile(
+    r"(?!org).*names?[0-9]*|name(?!space).*|user|member|login|nick|handle|alias|cn|nom|nombre|naam"
+)
+_OTHER_WORDS_FOR_EXPIRY = re.compile(r"exp|expir.*|ttl(seconds)?|valid(until|to)|notafter")
+
 
 @example({"name": "alice", "email": "alice@example.com", "role": "REGULAR"})
 class NewMemberSerializer(Input):
@@ -23,6 +31,17 @@ class NewMemberSerializer(Input):
     suspended = Boolean(required=False, allow_null=True)
 
     problem_types = {"name": ProblemType.MALFORMED_MEMBER_NAME}
+
+    def could_mean(self, unknown_field: str, absent_field: str) -> bool:
+        """A member with no name is a bot, which signs as the org itself."""
+        letters = letters_of(unknown_field)
+        if absent_field == "name" and (
+            _OTHER_WORDS_FOR_NAME.fullmatch(letters)
+            or difflib.get_close_matches(letters, ["name"], cutoff=0.75)
+            or difflib.get_close_matches(letters, ["username", "fullname"], cutoff=0.85)
+        ):
+            return True
+        return super().could_mean(unknown_field, absent_field)
 
 
 @example({"suspended": True})
@@ -103,6 +122,13 @@ class ImportTokenSerializer(Output):
 class NewApiKeySerializer(Input):
     name = Text()
     expiresAt = Instant(source="expires_at", required=False, allow_null=True)
+
+    def could_mean(self, unknown_field: str, absent_field: str) -> bool:
+        """A key with no expiry works for ever."""
+        means_expiry = _OTHER_WORDS_FOR_EXPIRY.fullmatch(letters_of(unknown_field))
+        if absent_field == "expiresAt" and means_expiry:
+            return True
+        return super().could_mean(unknown_field, absent_field)
 
 
 @example(
