@@ -10,7 +10,8 @@ import pytest
 from authority import veraid
 from authority.sandbox.dns import DnsRoot
 from authority.veraid import der, encapsulation, names, signing
-from tests.support.official import Official, Refused
+from tests.support.node_peer import Refused
+from tests.support.official import Official
 from tests.support.orgs_in_dns import (
     DAY,
     HOUR,

@@ -1,7 +1,5 @@
 // The official VeraId library behind a pipe: one JSON request a line in, one JSON answer a line out.
 // Binary values travel as base64 and times as ISO 8601. Nothing here touches the network.
-import { createInterface } from 'node:readline';
-
 import { Crypto } from '@peculiar/webcrypto';
 import { Message } from '@relaycorp/dnssec';
 import {
@@ -14,6 +12,8 @@ import {
   issueMemberCertificate,
   selfIssueOrganisationCertificate,
 } from '@relaycorp/veraid';
+
+import { serve } from './operations.mjs';
 
 const bytes = (base64) => new Uint8Array(Buffer.from(base64, 'base64')).buffer;
 const base64 = (buffer) => Buffer.from(buffer).toString('base64');
@@ -113,16 +113,4 @@ const operations = {
   },
 };
 
-const explain = (error) =>
-  [error.message ?? String(error), ...(error.cause ? [explain(error.cause)] : [])].join(': ');
-
-for await (const line of createInterface({ input: process.stdin })) {
-  const { operation, ...request } = JSON.parse(line);
-  let answer;
-  try {
-    answer = { result: await operations[operation](request) };
-  } catch (error) {
-    answer = { refused: explain(error) };
-  }
-  process.stdout.write(`${JSON.stringify(answer)}\n`);
-}
+await serve(operations);

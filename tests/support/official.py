@@ -5,35 +5,19 @@ says, the library checks a member's certificate against the real clock.
 """
 
 import base64
-import json
 import re
-import subprocess
-import threading
 from datetime import datetime
 
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from tests.support.programs import node_command
+from tests.support.node_peer import NodePeer
 
 _DS = re.compile(r"^[^;\n]*\bDS\s+(\d+)\s+(\d+)\s+(\d+)\s+([0-9a-f]+)", re.I | re.M)
 
 
-class Refused(Exception):
-    """The library threw; this has its message, followed by those of its causes."""
-
-
-class Official:
-    def __enter__(self):
-        self._lock = threading.Lock()
-        self._node = subprocess.Popen(
-            node_command("veraid.mjs"), stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
-        return self
-
-    def __exit__(self, *error):
-        with self._node:
-            self._node.kill()
+class Official(NodePeer):
+    script = "veraid.mjs"
 
     def verify(self, bundle, service_oid, trust_anchors_text, plaintext=None, at=None):
         """Return `org`, `user` (None for a bot), `signer` ("member" or "org") and `plaintext`."""
@@ -128,17 +112,7 @@ class Official:
         return base64.b64decode(self._call(operation, **arguments))
 
     def _call(self, operation, **arguments):
-        given = {name: value for name, value in arguments.items() if value is not None}
-        request = json.dumps({"operation": operation, **given}, default=_to_text)
-        with self._lock:
-            self._node.stdin.write(f"{request}\n".encode())
-            self._node.stdin.flush()
-            line = self._node.stdout.readline()
-        assert line, "Node ended without an answer"
-        answer = json.loads(line)
-        if "refused" in answer:
-            raise Refused(answer["refused"])
-        return answer["result"]
+        return self.call(operation, _to_text, **arguments)
 
 
 def _verification(bundle, service_oid, trust_anchors_text, plaintext, at):
