@@ -14,6 +14,7 @@ from authority.veraid.bundles import parse_bundle
 from authority.veraid.keys import is_private_key
 
 JWT = re.compile(r"e[wy][\w-]+\.[\w-]+\.[\w-]+", re.ASCII)
+SD_JWT_START = re.compile(rf"{JWT.pattern}~", re.ASCII)
 
 # A SEQUENCE whose first field is [0], of one byte: the version.
 _BUNDLE_START = re.compile(rb"\x30(?:\x80|\x81.|\x82..|\x83...|\x84....)\x80\x01", re.DOTALL)
@@ -37,6 +38,7 @@ _BY_PATTERN = {
     r"\A<": "an HTML or XML page",
     r"\Averaid_[0-9a-f]+\Z": "an API key",
     rf"\A{JWT.pattern}\Z": "a JWT",
+    rf"\A{SD_JWT_START.pattern}": "a wallet's credential (an SD-JWT)",
     r"\sIN\s+DS\s": "a list of trust anchors",
     r"\A[^{]*-----BEGIN ": "PEM text that is damaged, cut short or of another kind",
     r"\AMI[A-Za-z0-9+/=_\s-]{60,}\Z": "base64 that is damaged, cut short or of another kind",

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import SplitResult, urlencode, urlsplit
 
 import requests
@@ -27,6 +27,11 @@ MAX_ANSWER_BYTES = 32 * 1024 * 1024
 _CA_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE", "SSL_CERT_DIR")
 # No user name, backslash or space: parsers disagree on the host of such a URL.
 _URL = re.compile(r"https?://[^/?#@\\\s%]+(?:[/?][^\\\s#]*)?", re.IGNORECASE)
+
+
+class Answer(NamedTuple):
+    response: requests.Response
+    content: bytes
 
 
 class Connection:
@@ -49,6 +54,22 @@ class Connection:
         self, method: str, url: str, headers: Mapping[str, str], body: object = None
     ) -> bytes:
         """The body of a successful answer. Anything else raises `RequestFailed`."""
+        return self.accepted(self.send(method, url, headers, body))
+
+    def accepted(self, answer: Answer) -> bytes:
+        if not 200 <= answer.response.status_code < 300:
+            raise self._refusal(*answer)
+        return answer.content
+
+    def send(
+        self,
+        method: str,
+        url: str,
+        headers: Mapping[str, str],
+        body: object = None,
+        form: Mapping[str, str] | None = None,
+    ) -> Answer:
+        """The answer, whatever its status."""
         if _origin(url) != self.origin:
             raise RequestFailed(f"Refusing to send the credential of {self.origin} elsewhere.")
         try:
@@ -57,17 +78,15 @@ class Connection:
                 url,
                 headers=dict(headers),
                 json=body,
+                data=form,
                 auth=lambda request: request,  # Or ~/.netrc would replace our Authorization.
                 verify=next(filter(None, map(os.environ.get, _CA_VARIABLES)), True),
                 timeout=TIMEOUT_SECONDS,
                 stream=True,
             ) as response:
-                content = self._read(response)
+                return Answer(response, self._read(response))
         except (OSError, ValueError) as error:
             raise RequestFailed(f"Cannot reach {self.origin}: {_cause(error)}") from None
-        if not 200 <= response.status_code < 300:
-            raise self._refusal(response, content)
-        return content
 
     def close(self) -> None:
         self._session.close()
@@ -91,6 +110,9 @@ class Connection:
                 )
             case {"type": str(type), "detail": str(detail)}:
                 problem = type.rpartition("/")[2][:100]
+                message = f"{detail[:2000]} ({status} {problem})"
+            case {"error": str(error), "error_description": str(detail)}:
+                problem = error[:100]
                 message = f"{detail[:2000]} ({status} {problem})"
             case {"message": str(detail)}:
                 message = f"{self.origin} answered {status}: {detail[:2000]}"

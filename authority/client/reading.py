@@ -7,7 +7,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from authority.client.der_files import bare_text, unarmor, visible_text
-from authority.client.file_types import JWT, guess_kind, is_bundle
+from authority.client.file_types import JWT, SD_JWT_START, guess_kind, is_bundle
 from authority.dnssec import IANA, TrustAnchors, parse_trust_anchors
 from authority.veraid import InvalidValue, MalformedBundle, parse_public_key
 from authority.veraid.keys import is_private_key
@@ -33,6 +33,12 @@ def read_token(data: str | bytes) -> str:
     if not JWT.fullmatch(token):
         raise InvalidValue(f"The token is not a JWT: it seems to be {guess_kind(data)}.")
     return token
+
+
+def sd_jwt_in(data: str | bytes) -> str | None:
+    """The SD-JWT that the data holds, without the line breaks that it may have gained."""
+    text = "".join(bare_text(data).split())
+    return text if SD_JWT_START.match(text) else None
 
 
 def holds_private_key(data: str | bytes) -> bool:

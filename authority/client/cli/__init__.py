@@ -17,7 +17,7 @@ FAILED, MISUSED = 1, 2
 _SUMMARIES = {
     "exchange": "Exchange a workload's OIDC token for a signature bundle.",
     "verify": "Say who signed what, offline.",
-    "inspect": "Show a bundle, its chain and when it stops verifying.",
+    "inspect": "Show a bundle or a wallet's credential, and when it expires.",
     "keygen": "Make a member's private key.",
     "bundle": "Register a member's key and get its member id bundle.",
     "sign": "Sign a file or a Kliento token as a member, offline.",

@@ -90,13 +90,16 @@ def managing(action: Callable[..., None]) -> Callable[..., None]:
     return options.json_option(server_options(run))
 
 
-def delete(api: Management, path: str, what: str, *, yes: bool) -> None:
+def confirmed(question: str) -> bool:
     try:
-        is_confirmed = yes or click.confirm(printable(f"Delete {what}?"), err=True)
+        return click.confirm(printable(question), err=True)
     except click.Abort:
         note("")
-        is_confirmed = False
-    if not is_confirmed:
+        return False
+
+
+def delete(api: Management, path: str, what: str, *, yes: bool) -> None:
+    if not (yes or confirmed(f"Delete {what}?")):
         raise VeraidError("Nothing was deleted. To delete without being asked, give --yes.")
     api.send("DELETE", path)
     note(f"Deleted {what}.")

@@ -9,7 +9,7 @@ from authority.client.cli import options, plaintexts
 from authority.client.cli.inputs import MAX_BUNDLE_FILE_BYTES, read_file
 from authority.client.cli.terminal import say, show_fields, show_json, show_table
 from authority.client.lifetime import Bundle, chain_links, first_end, member_certificate
-from authority.client.reading import read_bundle
+from authority.client.reading import read_bundle, sd_jwt_in
 from authority.dnssec import Link
 from authority.veraid import Certificate, MemberIdBundle, SignatureBundle
 from authority.veraid.bundles import parse_bundle
@@ -22,11 +22,17 @@ from authority.veraid.periods import show
 @click.argument("file")
 @options.json_option
 def command(file: str, as_json: bool) -> None:
-    """Show the signature bundle or member id bundle FILE, and when it stops verifying.
+    """Show the bundle or the wallet's credential (an SD-JWT) in FILE, and when it expires.
 
     It verifies nothing: anyone could have written what it shows.
     """
-    bundle = parse_bundle(read_bundle(read_file(file, MAX_BUNDLE_FILE_BYTES)))
+    data = read_file(file, MAX_BUNDLE_FILE_BYTES)
+    if text := sd_jwt_in(data):
+        from authority.client.cli.inspect_credential import show_credential
+
+        show_credential(text, as_json=as_json)
+        return
+    bundle = parse_bundle(read_bundle(data))
     document = _document(bundle)
     if as_json:
         show_json(document)

@@ -44,10 +44,17 @@ def open_output(name: str, *, mode: int, inputs: Iterable[str | None] = ()) -> I
 
 
 def create_private_file(name: str, data: bytes) -> None:
+    with new_private_file(name) as file:
+        file.write(data)
+
+
+@contextmanager
+def new_private_file(name: str) -> Iterator[BinaryIO]:
+    """The file is removed again if the block fails."""
     if os.path.lexists(name):
         raise InvalidValue(f"{name} exists, and a private key overwrites nothing.")
     with _explaining_errors(name), _creating(Path(name), OWNER_ONLY) as file:
-        file.write(data)
+        yield file
 
 
 def _require_replaceable(path: Path, inputs: Iterable[str | None]) -> None:
