@@ -15,6 +15,10 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _VERSION_AND_VARIANT = 0x7 << 76 | 0b10 << 62
 _PRUNING_BATCH = 500
 
+# Keeps the rows that a hot statement read from changing until it commits. A row that is being
+# changed counts as missing, so that the statement never waits.
+SHARE_LOCK = "FOR SHARE SKIP LOCKED"
+
 
 def new_id(at: datetime | None = None) -> uuid.UUID:
     """A UUIDv7 (RFC 9562, method 3), so that ordering by primary key is ordering by time."""
@@ -56,8 +60,14 @@ def drop_dead_connection() -> None:
     connection.close()
 
 
-def run_hot_statement(sql: str, parameters: Sequence[Any]) -> tuple[Any, ...] | None:
-    """Run a statement that every exchange waits for, and return its row, if it has one.
+def hot_select(sql: str, parameters: Sequence[Any]) -> tuple[Any, ...] | None:
+    """The first row, if there is one."""
+    rows, _ = run_hot_statement(sql, parameters)
+    return rows[0] if rows else None
+
+
+def run_hot_statement(sql: str, parameters: Sequence[Any]) -> tuple[list[tuple[Any, ...]], int]:
+    """Run a statement that every exchange waits for. Return the rows read and the count written.
 
     Building it with the ORM would cost more than running it, and so would Django's cursor, which
     also keeps PostgreSQL from preparing it.
@@ -68,8 +78,7 @@ def run_hot_statement(sql: str, parameters: Sequence[Any]) -> tuple[Any, ...] | 
     with connection.wrap_database_errors:
         cursor = _driver_cursor(connection)
         cursor.execute(_in_dialect(sql, connection.vendor), parameters)
-        rows = cursor.fetchall() if sql.startswith("SELECT") else ()
-    return rows[0] if rows else None
+        return (cursor.fetchall(), 0) if sql.startswith("SELECT") else ([], cursor.rowcount)
 
 
 def _driver_cursor(connection: Any) -> Any:
@@ -86,6 +95,8 @@ def _driver_cursor(connection: Any) -> Any:
 
 @functools.lru_cache(maxsize=64)
 def _in_dialect(sql: str, vendor: str) -> str:
+    if vendor != "postgresql":
+        sql = sql.replace(SHARE_LOCK, "")  # SQLite has one writer at a time.
     numbers = range(1, sql.count("%s") + 1)
     return sql % tuple(f"${number}" if vendor == "postgresql" else "?" for number in numbers)
 

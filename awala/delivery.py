@@ -5,7 +5,6 @@ from datetime import timedelta
 from typing import Any
 
 import structlog
-from cryptography.exceptions import InvalidSignature
 from django.utils import timezone
 
 from authority.config import current_config
@@ -13,16 +12,12 @@ from authority.database import first_id
 from authority.jobs.queue import JobFailed
 from authority.services import services
 from authority.veraid import Certificate, MemberIdBundle
-from authority.veraid.certificates import verify_issuer
-from authority.veraid.names import BOT_NAME
 from awala.dialects import send_bundle
 from awala.models import BundleRequest
 from awala.posting import Destination
-from credentials.member_bundles import issue_member_bundle
+from credentials.member_bundles import issue_member_bundle, reissue_member_bundle
 from orgs import audit
-from orgs.issuers import ready_issuer
-from orgs.models import IssuedCertificate, MemberKey, Org
-from orgs.operations.member_keys import public_key_not_found
+from orgs.models import IssuedCertificate, Org
 from orgs.operations.member_lifecycle import member_suspended
 
 # Certificates cannot be revoked, so retries share one. An older one would short-change the member.
@@ -57,7 +52,7 @@ def _middleware_of(org: Org) -> Destination:
 
 def _bundle_for(request: BundleRequest) -> MemberIdBundle:
     certificate = _earlier_certificate(request)
-    bundle = certificate and _with_current_chain(certificate, request.key)
+    bundle = certificate and reissue_member_bundle(_ACTOR, request.key, certificate)
     return bundle or issue_member_bundle(_ACTOR, request.key)
 
 
@@ -69,22 +64,3 @@ def _earlier_certificate(request: BundleRequest) -> Certificate | None:
     )
     der = issued.order_by("-id").values_list("der", flat=True).first()
     return Certificate.from_der(bytes(der)) if der else None
-
-
-def _with_current_chain(certificate: Certificate, key: MemberKey) -> MemberIdBundle | None:
-    """None if the org's key or the member's name has changed since."""
-    org = key.member.org
-    issuer = ready_issuer(org.id, org.revision, key.service_oid, until=certificate.not_after)
-    try:
-        verify_issuer(certificate, issuer.certificate)
-    except InvalidSignature:
-        return None
-    # The middleware and DNS may have taken seconds, so look again.
-    current = MemberKey.objects.select_related("member").filter(pk=key.pk).first()
-    if current is None:
-        raise public_key_not_found()
-    if current.member.suspended:
-        raise member_suspended()
-    if certificate.common_name != (current.member.name or BOT_NAME):
-        return None
-    return MemberIdBundle(issuer.chain_messages, issuer.certificate, certificate)

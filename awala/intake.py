@@ -19,7 +19,8 @@ from awala.messages import KeyImport, ReturnAddress, UnverifiedRequest
 from awala.models import AcceptedMessage
 from awala.operations import schedule_bundle
 from orgs import audit
-from orgs.models import ImportToken, MemberKey, Org
+from orgs.locking import lock_orgs
+from orgs.models import ImportToken, MemberKey
 from orgs.operations.member_keys import import_token_digest, register_public_key
 
 _PSS_WITH_ANY_SALT = padding.PSS(padding.MGF1(hashes.SHA256()), padding.PSS.AUTO)
@@ -52,7 +53,7 @@ def _spending(secret: UUID) -> Iterator[ImportToken | None]:
         yield None
         return
     with transaction.atomic():
-        _lock_orgs({token.member.org_id})
+        lock_orgs({token.member.org_id})
         deleted, _ = tokens.delete()
         yield token if deleted else None
 
@@ -67,7 +68,7 @@ def request_bundle(actor: audit.Actor, message: UnverifiedRequest, address: Retu
     _verify(message, keys.first())
     with transaction.atomic():
         org_ids = set(keys.values_list("member__org_id", flat=True))
-        _lock_orgs(org_ids)
+        lock_orgs(org_ids)
         current = list(keys.filter(member__org_id__in=org_ids).select_related("member__org"))
         if not current:
             raise _unknown_key()
@@ -98,11 +99,6 @@ def _verify(message: UnverifiedRequest, key: MemberKey | None) -> None:
         "with the registered key and RSA-PSS over SHA-256."
     )
     raise field_problem("signature", advice, ProblemType.BUNDLE_REQUEST_INVALID_SIGNATURE)
-
-
-def _lock_orgs(ids: set[UUID]) -> None:
-    """As `locked_org`, but an org may be gone. Always in one order, so that none deadlock."""
-    list(Org.objects.select_for_update().filter(pk__in=ids).order_by("pk").values_list("pk"))
 
 
 def _unknown_key() -> Problem:

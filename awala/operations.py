@@ -44,7 +44,7 @@ def schedule_bundle(
 def retry_now(actor: audit.Actor, bundle_request: BundleRequest) -> None:
     """Cut the back-off short. The bundle still waits for its start date."""
     key = bundle_request.key
-    with locked_member(key.member) as member:
+    with locked_member(actor, key.member) as member:
         request = BundleRequest.objects.filter(pk=bundle_request.pk).first()
         if request is None:
             detail = "The request has been delivered, replaced or deleted in the meantime."

@@ -3,7 +3,6 @@
 import hashlib
 from datetime import UTC, datetime, timedelta
 
-from django.db import transaction
 from django.http import HttpRequest
 
 from authority.api.origin import authorization
@@ -11,27 +10,53 @@ from authority.oidc import ExpiredToken, InvalidToken, VerifiedClaims, verify_to
 from authority.services import services
 from authority.text import storable
 from authority.veraid import KLIENTO_SERVICE_OID, SignedBundle
-from credentials.lookup import LiveSpec
+from credentials.lookup import LiveSpec, find_spec
 from credentials.rate_limit import allowance
+from credentials.recording import record_credential
 from orgs import audit, replays
 from orgs.dpop import TOKEN_SCHEMES, check_possession, unbound_token
+from orgs.event_writer import EventValues
 from orgs.issuers import Issuer, ready_issuer
 from orgs.models import EventType
 from orgs.operations.member_lifecycle import member_suspended
 
 
+class _SpecChanged(Exception):
+    def __init__(self, spec: LiveSpec) -> None:
+        self.spec = spec
+
+
 def exchange(request: HttpRequest, spec: LiveSpec) -> SignedBundle:
-    now = datetime.now(UTC)
+    claims = _verify(request, spec)
+    check_possession(request, claims, datetime.now(UTC))
+    while True:
+        try:
+            return _issue(request, spec, claims)
+        except _SpecChanged as changed:  # The bundle that was signed meanwhile never leaves.
+            spec, claims = changed.spec, _verify(request, changed.spec)
+
+
+def _verify(request: HttpRequest, spec: LiveSpec) -> VerifiedClaims:
     # On a shared issuer anyone can get a token for our audience: the claims are the only lock.
-    claims = verify_token(_token(request), spec.policy.token, services().tenant_key_sets, now=now)
+    key_sets, now = services().tenant_key_sets, datetime.now(UTC)
+    claims = verify_token(_token(request), spec.policy.token, key_sets, now=now)
     require_binding(spec, claims)
-    check_possession(request, claims, now)
+    return claims
+
+
+def _issue(request: HttpRequest, spec: LiveSpec, claims: VerifiedClaims) -> SignedBundle:
     require_good_standing(spec)
     require_unspent(spec, claims)
-    issuer = issuer_for(spec, _bundle_end(spec, claims, now))
+    issuer = issuer_for(spec, _bundle_end(spec, claims, datetime.now(UTC)))
     with allowance(spec.org.id):
         bundle = _sign(issuer, spec, claims)
-        _spend_and_record(request, spec, claims, bundle)
+        record_credential(
+            spec.org.id,
+            _audit_entry(request, spec, claims, bundle),
+            unchanged=spec.unchanged,
+            confirm=lambda: _confirm(spec),
+            spend=(lambda: _spend(spec, claims)) if spec.policy.is_single_use else None,
+        )
     return bundle
 
 
@@ -80,23 +105,21 @@ def _sign(issuer: Issuer, spec: LiveSpec, claims: VerifiedClaims) -> SignedBundl
     )
 
 
-def _spend_and_record(
-    request: HttpRequest, spec: LiveSpec, claims: VerifiedClaims, bundle: SignedBundle
-) -> None:
-    """Last of all and in one commit, so that an exchange that fails spends nothing."""
-    if not spec.policy.is_single_use:
-        return _record(request, spec, claims, bundle)
+def _confirm(spec: LiveSpec) -> None:
+    if (current := find_spec(spec.id.hex)) != spec:
+        raise _SpecChanged(current)
+
+
+def _spend(spec: LiveSpec, claims: VerifiedClaims) -> None:
     try:
-        with transaction.atomic():
-            replays.spend(spec.id.hex, claims.replay_id, claims.expires_at)
-            _record(request, spec, claims, bundle)
+        replays.spend(spec.id.hex, claims.replay_id, claims.expires_at, owner_id=spec.id)
     except replays.Replayed:
         raise _already_used() from None
 
 
-def _record(
+def _audit_entry(
     request: HttpRequest, spec: LiveSpec, claims: VerifiedClaims, bundle: SignedBundle
-) -> None:
+) -> EventValues:
     sub = claims.get("sub")
     details = {
         "memberName": spec.member.name,
@@ -109,7 +132,7 @@ def _record(
         "expiresAt": bundle.expires_at.isoformat(),
     }
     is_kliento = spec.service_oid == KLIENTO_SERVICE_OID
-    audit.record(
+    return audit.entry(
         EventType.SIGNATURE_BUNDLE_ISSUED,
         audit.Actor.of_request(request, spec.policy.subject_value, "exchange"),
         spec.org,

@@ -7,9 +7,10 @@ from uuid import UUID
 
 from authority.api.problems import Problem, ProblemType
 from authority.config import current_config
-from authority.database import parse_id, run_hot_statement
+from authority.database import hot_select, parse_id
 from credentials.models import exchange_url
 from credentials.policies import SpecPolicy, read_policy
+from orgs.event_writer import Condition
 
 _SELECT = """
     SELECT spec.auth, spec.service_oid, spec.ttl_seconds, spec.plaintext,
@@ -19,6 +20,11 @@ _SELECT = """
     JOIN orgs_org AS org ON org.id = member.org_id
     WHERE spec.id = %s
 """.strip()
+_UNCHANGED = """
+    SELECT 1 FROM credentials_signaturespec AS spec
+    JOIN orgs_member AS member ON member.id = spec.member_id
+    WHERE spec.id = %s AND NOT member.suspended AND COALESCE(member.name, '') = %s
+"""
 
 
 class SpecOrg(NamedTuple):
@@ -43,10 +49,15 @@ class LiveSpec(NamedTuple):
     org: SpecOrg
     path: str
 
+    @property
+    def unchanged(self) -> Condition:
+        """That the spec and its member still allow what they did when they were read."""
+        return Condition(_UNCHANGED, (self.id.hex, self.member.name or ""))
+
 
 def find_spec(id_text: str) -> LiveSpec:
     spec_id = parse_id(id_text)
-    row = run_hot_statement(_SELECT, [spec_id.hex]) if spec_id else None
+    row = hot_select(_SELECT, [spec_id.hex]) if spec_id else None
     if spec_id is None or row is None:
         detail = "No signature spec has this id. Use the spec's exchangeUrl."
         raise Problem(ProblemType.SIGNATURE_BUNDLE_ISSUANCE_SPEC_NOT_FOUND, detail)

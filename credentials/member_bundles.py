@@ -1,11 +1,16 @@
 """Member id bundles: a certificate for a member's own key, with the proof behind it."""
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 
+from cryptography.exceptions import InvalidSignature
 from django.utils import timezone
 
-from authority.veraid import MemberIdBundle, issue_member_certificate
+from authority.veraid import Certificate, MemberIdBundle, issue_member_certificate
+from authority.veraid.certificates import verify_issuer
+from authority.veraid.names import BOT_NAME
 from credentials.rate_limit import allowance
 from orgs import audit, ledger
 from orgs.issuers import ready_issuer
@@ -53,20 +58,49 @@ def _issue(actor: audit.Actor, key: MemberKey) -> MemberIdBundle:
     return bundle
 
 
+def reissue_member_bundle(
+    actor: audit.Actor, key: MemberKey, certificate: Certificate
+) -> MemberIdBundle | None:
+    """An earlier certificate with today's chain. None if the org's key or the name has changed."""
+    org = key.member.org
+    issuer = ready_issuer(org.id, org.revision, key.service_oid, until=certificate.not_after)
+    try:
+        verify_issuer(certificate, issuer.certificate)
+    except InvalidSignature:
+        return None
+    bundle = MemberIdBundle(issuer.chain_messages, issuer.certificate, certificate)
+    with _still_entitled(actor, key) as member:
+        if certificate.common_name != (member.name or BOT_NAME):
+            return None
+        details = _describe(key, bundle)
+        audit.record_for_member(EventType.MEMBER_BUNDLE_RESENT, actor, member, key.path, details)
+    return bundle
+
+
 def _record(actor: audit.Actor, key: MemberKey, bundle: MemberIdBundle) -> None:
-    # The certificate lasts months and cannot be revoked, so look again under the lock.
-    with locked_member(key.member) as member:
+    with _still_entitled(actor, key) as member:
+        if member.name != key.member.name:
+            raise _Renamed(member)
+        ledger.enter(bundle.member_certificate, member.org, key)
+        details = _describe(key, bundle)
+        audit.record_for_member(EventType.MEMBER_BUNDLE_ISSUED, actor, member, key.path, details)
+
+
+@contextmanager
+def _still_entitled(actor: audit.Actor, key: MemberKey) -> Iterator[Member]:
+    """DNS and the key store may have taken seconds, and a certificate cannot be revoked."""
+    with locked_member(actor, key.member) as member:
         if member.suspended:
             raise member_suspended()
         if not member.public_keys.filter(pk=key.pk).exists():
             raise public_key_not_found()
-        if member.name != key.member.name:
-            raise _Renamed(member)
-        entry = ledger.enter(bundle.member_certificate, member.org, key)
-        details = {
-            "serial": entry.serial,
-            "serviceOid": key.service_oid,
-            "bundleSha256": hashlib.sha256(bundle.to_der()).hexdigest(),
-            "expiresAt": entry.not_after.isoformat(),
-        }
-        audit.record_for_member(EventType.MEMBER_BUNDLE_ISSUED, actor, member, key.path, details)
+        yield member
+
+
+def _describe(key: MemberKey, bundle: MemberIdBundle) -> dict[str, object]:
+    return {
+        "serial": ledger.format_serial(bundle.member_certificate.serial),
+        "serviceOid": key.service_oid,
+        "bundleSha256": hashlib.sha256(bundle.to_der()).hexdigest(),
+        "expiresAt": bundle.member_certificate.not_after.isoformat(),
+    }

@@ -44,14 +44,14 @@ def create_spec(
         ttl_seconds=_check_ttl(MAX_TTL_SECONDS if ttl_seconds is None else ttl_seconds),
     )
     _check_auth(spec.auth, spec.exchange_url)
-    with locked_member(member) as spec.member:
+    with locked_member(actor, member) as spec.member:
         spec.save(force_insert=True)
         _record(EventType.SIGNATURE_SPEC_CREATED, actor, spec)
     return spec
 
 
 def delete_spec(actor: audit.Actor, spec: SignatureSpec) -> None:
-    with locked_member(spec.member) as member:
+    with locked_member(actor, spec.member) as member:
         deleted, _ = member.signature_specs.filter(pk=spec.pk).delete()
         if not deleted:
             raise spec_not_found()

@@ -3,25 +3,17 @@
 import getpass
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
-from itertools import chain
 from typing import NamedTuple, Protocol
 
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.http import HttpRequest
 
 from authority.api.origin import client_address, request_id
-from authority.database import new_id, run_hot_statement
-from orgs.group_commit import GroupCommit
+from authority.database import new_id
+from orgs.event_writer import EventValues, write_event
 from orgs.models import EventType, Member
-
-_INSERT = """
-    INSERT INTO orgs_event (id, at, type, org_id, org_name, member_id, actor, via, address,
-                            request_id, target, details, count, signature_sha256)
-    VALUES
-"""
-_VALUES = "(%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, 1, %s)"
 
 
 class Actor(NamedTuple):
@@ -31,6 +23,8 @@ class Actor(NamedTuple):
     via: str
     address: str = ""
     request_id: str = ""
+    # Raises if the actor has lost the right to act. The transaction of each change calls it.
+    confirm: Callable[[], object] = lambda: None
 
     @classmethod
     def of_request(cls, request: HttpRequest, name: str, via: str) -> "Actor":
@@ -62,15 +56,28 @@ def record(
     details: Mapping[str, object] | None = None,
     *,
     member_id: uuid.UUID | None = None,
-    signature_sha256: str | None = None,
 ) -> uuid.UUID:
     """Add an entry about the thing at the path `target`, and return its id."""
+    values = entry(type, actor, org, target, details, member_id=member_id)
+    write_event(values)
+    return uuid.UUID(values[0])
+
+
+def entry(
+    type: EventType,
+    actor: Actor,
+    org: NamedOrg | None,
+    target: str,
+    details: Mapping[str, object] | None,
+    *,
+    member_id: uuid.UUID | None,
+    signature_sha256: str | None = None,
+) -> EventValues:
+    """An entry that is not yet written."""
     now = datetime.now(UTC)
-    event_id = new_id(now)
-    connection = connections[DEFAULT_DB_ALIAS]
-    values = (
-        event_id.hex,
-        connection.ops.adapt_datetimefield_value(now),
+    return (
+        new_id(now).hex,
+        connections[DEFAULT_DB_ALIAS].ops.adapt_datetimefield_value(now),
         type.value,
         org.id.hex if org else None,
         org.name if org else "",
@@ -83,18 +90,6 @@ def record(
         json.dumps(details or {}),
         signature_sha256,
     )
-    if connection.in_atomic_block:
-        _insert([values])
-    else:
-        _outside_transactions.write(values)
-    return event_id
-
-
-def _insert(rows: list[tuple[str | None, ...]]) -> None:
-    run_hot_statement(_INSERT + ", ".join([_VALUES] * len(rows)), list(chain(*rows)))
-
-
-_outside_transactions = GroupCommit(_insert)
 
 
 def record_for_member(

@@ -1,15 +1,18 @@
 """Who may see and do what. However a caller signed in, it is decided here."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from django.db.models import Q, QuerySet
+from django.http import HttpRequest
+from django.utils import timezone
 
 from authority.api.problems import Problem, ProblemType
 from authority.database import parse_id
 from authority.veraid import normalize_org_name
 from orgs.audit import Actor
 from orgs.locking import member_not_found, org_not_found
-from orgs.models import IssuedCertificate, Member, Org, Role
+from orgs.models import ApiKey, IssuedCertificate, Member, MemberKey, Org, Role
 from orgs.operations.member_lifecycle import member_suspended
 
 
@@ -25,6 +28,23 @@ class Caller:
     folded_email: str | None = None
     is_super_admin: bool = False
     sole_member: Member | None = None
+    credential: ApiKey | MemberKey | None = None  # The sole member's.
+
+    @classmethod
+    def holding(cls, request: HttpRequest, credential: ApiKey | MemberKey) -> "Caller":
+        member = _in_good_standing(credential.member)
+        actor = Actor.of_request(request, str(member), credential.via)
+        return cls(actor, sole_member=member, credential=credential)
+
+    def acting_while(self, require_right: Callable[["Caller"], object]) -> Actor:
+        """The actor for changes. Each checks the credential and the right again as it commits."""
+        return self.actor._replace(confirm=lambda: require_right(self._as_of_now()))
+
+    def _as_of_now(self) -> "Caller":
+        if self.credential is None:
+            return self  # A person's memberships are read afresh for each question.
+        member = _in_good_standing(_holder_of(self.credential))
+        return replace(self, sole_member=member)
 
     def memberships(self) -> QuerySet[Member]:
         return self._members().filter(suspended=False)
@@ -86,6 +106,28 @@ class Caller:
         if self.sole_member:
             return members.filter(pk=self.sole_member.pk)
         return members.filter(folded_email=self.folded_email or "")
+
+
+def find_api_key(**match: object) -> ApiKey:
+    key = ApiKey.objects.filter(**match).select_related("member__org").first()
+    if key is None or (key.expires_at and key.expires_at <= timezone.now()):
+        raise Problem(ProblemType.API_KEY_INVALID, "Create a new API key, and send that.")
+    return key
+
+
+def _holder_of(credential: ApiKey | MemberKey) -> Member:
+    if isinstance(credential, ApiKey):
+        return find_api_key(pk=credential.pk).member
+    if member := Member.objects.filter(public_keys=credential).select_related("org").first():
+        return member
+    detail = "The key that signed the token has been deleted."
+    raise Problem(ProblemType.JWT_VERIFICATION_INVALID_JWT, detail)
+
+
+def _in_good_standing(member: Member) -> Member:
+    if member.suspended:
+        raise member_suspended(status=401)
+    return member
 
 
 def member_of(org: Org, member_id: str) -> Member:

@@ -14,6 +14,7 @@ from authority.jobs import queue
 from authority.outbound import FetchInProgress, on_behalf_of, shares
 from authority.services import services
 from authority.veraid import TxtRecordError, TxtRecordProblem, find_record, parse_records
+from orgs.audit import SYSTEM
 from orgs.locking import locked_org
 from orgs.models import DnsCheck, Org
 
@@ -40,7 +41,7 @@ def check_dns(org: Org) -> DnsCheck:
     """Ask the resolvers now, and store what they say."""
     started_at = timezone.now()
     outcome = _fetch(org)
-    with locked_org(org.id) as org:
+    with locked_org(SYSTEM, org.id) as org:
         check = DnsCheck.objects.filter(org=org).first() or DnsCheck(org=org, started_at=started_at)
         if started_at < check.started_at <= timezone.now():
             return check  # A later look has overtaken this one.

@@ -36,7 +36,7 @@ def renew_if_due(org: Org, at: datetime) -> None:
     if not is_due(Certificate.from_der(bytes(key.certificate_der)), at):
         return
     certificate = self_issue(key)
-    with locked_org(org.id) as org:
+    with locked_org(audit.SYSTEM, org.id) as org:
         # Otherwise another process has renewed it, or another key has taken over.
         if bytes(org.active_key.certificate_der) == bytes(key.certificate_der):
             install(org.active_key, certificate, audit.SYSTEM)

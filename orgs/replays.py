@@ -3,6 +3,7 @@
 import hashlib
 import json
 from datetime import datetime
+from uuid import UUID
 
 from django.db import IntegrityError, transaction
 
@@ -13,10 +14,11 @@ class Replayed(Exception):
     """The token has been used before."""
 
 
-def spend(scope: str, token_id: str, expires_at: datetime) -> None:
+def spend(scope: str, token_id: str, expires_at: datetime, owner_id: UUID | None = None) -> None:
     try:
         with transaction.atomic():
-            SpentToken.objects.create(digest=_digest(scope, token_id), expires_at=expires_at)
+            digest = _digest(scope, token_id)
+            SpentToken.objects.create(digest=digest, expires_at=expires_at, owner_id=owner_id)
     except IntegrityError:
         raise Replayed from None
 

@@ -58,5 +58,26 @@ class OperationForm(forms.Form):
                 self.data[name] = ""  # type: ignore[index]
 
 
+class EditForm(OperationForm):
+    """Hands the operation only the fields that were edited.
+
+    The page carries the values that it was opened with, so saving it cannot undo what someone
+    else has changed since.
+    """
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        for field in self.fields.values():
+            field.show_hidden_initial = True
+
+    def submit(self, operate: Callable[[dict[str, Any]], HttpResponse]) -> HttpResponse | None:
+        def is_edited(name: str) -> bool:
+            return name in self.changed_data or self[name].html_initial_name not in self.data
+
+        return super().submit(
+            lambda values: operate({name: values[name] for name in values if is_edited(name)})
+        )
+
+
 def text_area(rows: int, **attributes: str) -> forms.Textarea:
     return forms.Textarea({"rows": rows, "spellcheck": "false", **attributes})

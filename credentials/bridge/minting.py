@@ -2,12 +2,10 @@
 
 import json
 import secrets
-from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from django.db import transaction
 from django.http import HttpRequest
 from django.utils import timezone
 from jose.utils import base64url_encode
@@ -18,10 +16,11 @@ from authority.oidc.dpop_proofs import DpopProof
 from credentials.bridge.errors import OAuthError, Refusal
 from credentials.bridge.github import verify_actor
 from credentials.bridge.parameters import TokenRequest
-from credentials.bridge.subjects import Subject, identify
+from credentials.bridge.subjects import Subject, confirm, identify
 from credentials.bridge.token_keys import signing_key
 from credentials.models import BridgeKey
 from credentials.rate_limit import allowance
+from credentials.recording import record_credential
 from orgs import audit
 from orgs.dpop import read_proof, spend_proof
 from orgs.models import EventType
@@ -83,13 +82,19 @@ def _sign(key: BridgeKey, claims: Claims) -> str:
 def _spend_and_record(
     request: HttpRequest, subject: Subject, proof: DpopProof | None, key: BridgeKey, claims: Claims
 ) -> None:
-    """Last of all and in one commit, so that a request that fails spends nothing."""
-    actor = audit.Actor.of_request(request, str(subject.member), "bridge")
-    details = {"claims": claims, "keyId": str(key.id), "signedBy": subject.signature.signed_by}
-    # A lone insert needs no transaction, during which SQLite would keep all other writers waiting.
-    with transaction.atomic() if proof else nullcontext():
-        if proof:
-            spend_proof(proof)
-        audit.record_for_member(
-            EventType.BRIDGE_TOKEN_ISSUED, actor, subject.member, subject.credential_path, details
-        )
+    member = subject.member
+    actor = audit.Actor.of_request(request, str(member), "bridge")
+    details = {
+        "member": str(member),
+        "claims": claims,
+        "keyId": str(key.id),
+        "signedBy": subject.signature.signed_by,
+    }
+    type, target = EventType.BRIDGE_TOKEN_ISSUED, subject.credential.path
+    record_credential(
+        member.org_id,
+        audit.entry(type, actor, member.org, target, details, member_id=member.id),
+        unchanged=subject.unchanged,
+        confirm=lambda: confirm(subject),
+        spend=(lambda: spend_proof(proof)) if proof else None,
+    )

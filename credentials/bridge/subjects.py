@@ -25,10 +25,20 @@ from authority.veraid import (
 from authority.veraid.kliento_tokens import MAX_KLIENTO_BUNDLE_BYTES
 from credentials.bridge.errors import OAuthError, Refusal
 from credentials.models import SignatureSpec
+from orgs.event_writer import Condition
 from orgs.ledger import format_serial
 from orgs.models import Event, EventType, IssuedCertificate, Member, MemberKey, Org
 
 MAX_SIGNATURE_LIFE = timedelta(hours=1)
+
+_UNCHANGED = """
+    SELECT 1 FROM {table} AS credential
+    JOIN orgs_member AS member ON member.id = credential.member_id
+    JOIN orgs_org AS org ON org.id = member.org_id
+    JOIN orgs_signingkey AS org_key ON org_key.org_id = org.id
+    WHERE credential.id = %s AND NOT member.suspended AND COALESCE(member.name, '') = %s
+      AND org.oidc_bridge AND org_key.public_key_der = %s
+"""
 
 Credential = TypeVar("Credential", MemberKey, SignatureSpec)
 
@@ -36,8 +46,15 @@ Credential = TypeVar("Credential", MemberKey, SignatureSpec)
 @dataclass(frozen=True)
 class Subject:
     member: Member
-    credential_path: str  # Of the public key or the spec behind the signature.
+    credential: MemberKey | SignatureSpec  # What is behind the signature.
     signature: VerifiedSignature
+    org_key_der: bytes
+
+    @property
+    def unchanged(self) -> Condition:
+        """That all which `identify` read in the database is still so."""
+        select = _UNCHANGED.format(table=self.credential._meta.db_table)
+        return Condition(select, (self.credential.id.hex, self.member.name or "", self.org_key_der))
 
 
 def token_endpoint() -> str:
@@ -46,7 +63,17 @@ def token_endpoint() -> str:
 
 
 def identify(unverified_bundle: bytes, now: datetime) -> Subject:
-    org, signature = _verify(unverified_bundle, now)
+    org, org_key_der, signature = _verify(unverified_bundle, now)
+    return _subject(org, org_key_der, signature)
+
+
+def confirm(subject: Subject) -> None:
+    """Raise unless the database still says what `identify` read in it."""
+    org = _hosted_org(subject.member.org.name, subject.org_key_der)
+    _subject(org, subject.org_key_der, subject.signature)
+
+
+def _subject(org: Org, org_key_der: bytes, signature: VerifiedSignature) -> Subject:
     credential = (
         _key_behind(signature.member_certificate, org)
         if signature.member_certificate
@@ -58,12 +85,14 @@ def identify(unverified_bundle: bytes, now: datetime) -> Subject:
         raise _revoked("The member is suspended. An admin of the org can lift that.")
     if member.name != signature.member_name:
         raise _revoked("The member has been renamed. Get a new bundle, under the new name.")
-    return Subject(member, credential.path, signature)
+    return Subject(member, credential, signature, org_key_der)
 
 
-def _verify(unverified_bundle: bytes, now: datetime) -> tuple[Org, VerifiedSignature]:
+def _verify(unverified_bundle: bytes, now: datetime) -> tuple[Org, bytes, VerifiedSignature]:
     try:
-        org = _screen(unverified_bundle, now)
+        certificate = _screen(unverified_bundle, now)
+        # Strangers are turned away before any cryptography: any domain can make a valid chain.
+        org = _hosted_org(certificate.common_name, certificate.public_key_der)
         anchors = current_config().trust_anchors
         token = verify_kliento_bundle(
             unverified_bundle, token_endpoint(), at=now, trust_anchors=anchors
@@ -72,22 +101,23 @@ def _verify(unverified_bundle: bytes, now: datetime) -> tuple[Org, VerifiedSigna
         is_expired = isinstance(error, OutsideValidity) and error.is_expired
         kind = OAuthError.CHAIN_EXPIRED if is_expired else OAuthError.INVALID_CHAIN
         raise Refusal(kind, str(error)) from None
-    return org, token.signature
+    return org, certificate.public_key_der, token.signature
 
 
-def _screen(unverified_bundle: bytes, now: datetime) -> Org:
-    """Turn strangers away before any cryptography: anyone with a domain can make a valid chain."""
+def _screen(unverified_bundle: bytes, now: datetime) -> Certificate:
+    """The org's certificate, not yet verified, if the bundle is within our limits."""
     if len(unverified_bundle) > MAX_KLIENTO_BUNDLE_BYTES:
         raise _invalid(f"A Kliento bundle is at most {MAX_KLIENTO_BUNDLE_BYTES // 1024} KiB.")
     unverified = SignatureBundle.from_der(unverified_bundle)
     if unverified.signature.expires_at > now + MAX_SIGNATURE_LIFE:
         raise _invalid("The signature lasts too long. Make one that ends within an hour.")
-    certificate = unverified.org_certificate
+    return unverified.org_certificate
+
+
+def _hosted_org(name: str, public_key_der: bytes) -> Org:
     try:
         return Org.objects.get(
-            name=storable(certificate.common_name, 254),
-            oidc_bridge=True,
-            signing_keys__public_key_der=certificate.public_key_der,
+            name=storable(name, 254), oidc_bridge=True, signing_keys__public_key_der=public_key_der
         )
     except Org.DoesNotExist:
         # One answer for all three, so that it does not tell who is hosted here.

@@ -12,7 +12,7 @@ from django.views.decorators.http import require_POST
 
 from authority.admin import filters
 from authority.admin.deleting import DeletingSection
-from authority.admin.forms import OperationForm
+from authority.admin.forms import EditForm, OperationForm
 from authority.admin.pages import link, list_url, render, reporting, status, url_of
 from authority.admin.sections import View
 from authority.database import parse_id
@@ -36,6 +36,10 @@ class MemberForm(OperationForm):
         help_text="Only for calling the API with a token from the identity provider.",
     )
     role = forms.ChoiceField(choices=[(Role.REGULAR, "Regular"), (Role.ORG_ADMIN, "Org admin")])
+
+
+class EditMemberForm(EditForm, MemberForm):
+    pass
 
 
 class NewMemberForm(MemberForm):
@@ -69,7 +73,7 @@ def show(request: HttpRequest, member: Member) -> HttpResponse:
         messages.success(request, "Saved the member.")
         return redirect(url_of(member))
 
-    form = MemberForm.of(request, initial=vars(member))
+    form = EditMemberForm.of(request, initial=vars(member))
     return form.submit(update) or render(
         request,
         "orgs/member",

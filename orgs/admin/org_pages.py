@@ -12,7 +12,7 @@ from django.views.decorators.http import require_POST
 
 from authority.admin import filters
 from authority.admin.deleting import DeletingSection
-from authority.admin.forms import OperationForm
+from authority.admin.forms import EditForm, OperationForm
 from authority.admin.pages import link, list_url, render, reporting, status, url_of, when
 from authority.admin.sections import View
 from authority.api.problems import Problem, ProblemType
@@ -45,6 +45,10 @@ class SettingsForm(OperationForm):
     )
 
 
+class EditOrgForm(EditForm, SettingsForm):
+    pass
+
+
 class NewOrgForm(SettingsForm):
     name = forms.CharField(
         label="Domain name",
@@ -74,7 +78,7 @@ def show(request: HttpRequest, org: Org) -> HttpResponse:
         messages.success(request, "Saved the settings.")
         return redirect(url_of(org))
 
-    form, check = SettingsForm.of(request, initial=vars(org)), chain_diagram.last_check(org)
+    form, check = EditOrgForm.of(request, initial=vars(org)), chain_diagram.last_check(org)
     return form.submit(update) or render(
         request,
         "orgs/org",

@@ -11,7 +11,6 @@ from rest_framework.authentication import BaseAuthentication
 from rest_framework.request import Request
 
 from authority.api.origin import authorization
-from authority.api.problems import Problem, ProblemType
 from authority.config import IdentityProvider, current_config
 from authority.database import parse_id
 from authority.oidc import (
@@ -28,11 +27,10 @@ from authority.services import services
 from authority.text import ascii_lower, is_storable
 from authority.veraid import KLIENTO_SERVICE_OID
 from orgs.audit import Actor
-from orgs.callers import Caller
+from orgs.callers import Caller, find_api_key
 from orgs.dpop import TOKEN_SCHEMES, check_possession
-from orgs.models import ApiKey, Member, MemberKey
+from orgs.models import ApiKey, MemberKey
 from orgs.operations.api_keys import API_KEY_PREFIX, api_key_digest
-from orgs.operations.member_lifecycle import member_suspended
 
 Authenticated = tuple[Caller, None] | None
 
@@ -54,14 +52,10 @@ class ApiKeyAuthentication(BaseAuthentication):
         secret = request.META.get("HTTP_X_API_KEY", "").strip()
         if not secret and not (scheme == "bearer" and bearer.startswith(API_KEY_PREFIX)):
             return None
-        now = timezone.now()
-        keys = ApiKey.objects.filter(key_sha256=api_key_digest(secret or bearer))
-        key = keys.select_related("member__org").first()
-        if key is None or (key.expires_at and key.expires_at <= now):
-            raise Problem(ProblemType.API_KEY_INVALID, "Create a new API key, and send that.")
-        caller = _as_member(request, key.member, f"api-key:{key.id}")
+        key, now = find_api_key(key_sha256=api_key_digest(secret or bearer)), timezone.now()
+        caller = Caller.holding(request, key)
         if key.last_used_at is None or now - key.last_used_at > _LAST_USE_PRECISION:
-            keys.update(last_used_at=now)
+            ApiKey.objects.filter(pk=key.pk).update(last_used_at=now)
         return caller, None
 
 
@@ -85,7 +79,7 @@ class KeySignedTokenAuthentication(BaseAuthentication):
         claims = _verify_key_signed(unverified_token, path[0], keys, now)
         check_possession(request, claims, now)
         key = next(key for key in keys if str(key.id) == claims.key_id)
-        return _as_member(request, key.member, f"public-key:{key.id}"), None
+        return Caller.holding(request, key), None
 
 
 def _kliento_keys(org_name: str, member_id: str, unverified: UnverifiedToken) -> list[MemberKey]:
@@ -112,12 +106,6 @@ def _verify_key_signed(
     if "iat" not in claims or claims["exp"] > claims["iat"] + _MAX_KEY_SIGNED_LIFE_SECONDS:
         raise InvalidToken("The token needs an `iat` claim, and an `exp` at most an hour later.")
     return claims
-
-
-def _as_member(request: Request, member: Member, via: str) -> Caller:
-    if member.suspended:
-        raise member_suspended(status=401)
-    return Caller(Actor.of_request(request, str(member), via), sole_member=member)
 
 
 class ProviderTokenAuthentication(BaseAuthentication):

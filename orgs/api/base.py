@@ -94,12 +94,9 @@ class ManagementViewSet(ViewSet):
     ordering = "id"
 
     caller: Caller
+    actor: Actor
     org: Org
     member: Member
-
-    @property
-    def actor(self) -> Actor:
-        return self.caller.actor
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         if request.method not in self.allowed_methods:
@@ -109,23 +106,24 @@ class ManagementViewSet(ViewSet):
         if not isinstance(caller, Caller):
             detail = "Send `Authorization: Bearer <token>`, or an API key as `X-API-Key`."
             raise Problem(ProblemType.AUTHENTICATION_REQUIRED, detail)
-        self.caller = caller
+        self.caller, self.actor = caller, caller.acting_while(self._authorize)
         try:
-            self._authorize(getattr(self, self.action).who)
+            self._authorize(caller)
         except Problem as denial:
             log.info("access denied", caller=self.actor.name, reason=denial.type.slug)
             raise
         log.debug("access granted", caller=self.actor.name, via=self.actor.via)
 
-    def _authorize(self, who: Who) -> None:
+    def _authorize(self, caller: Caller) -> None:
+        who = getattr(self, self.action).who
         if who is Who.SUPER_ADMIN:
-            self.caller.require_super_admin()
+            caller.require_super_admin()
         elif who is Who.ORG_ADMIN:
-            self.org = self.caller.administered_org(self.kwargs["org"])
+            self.org = caller.administered_org(self.kwargs["org"])
             if "member_id" in self.kwargs:
                 self.member = member_of(self.org, self.kwargs["member_id"])
         elif who is Who.MEMBER:
-            self.member = self.caller.managed_member(self.kwargs["org"], self.kwargs["member_id"])
+            self.member = caller.managed_member(self.kwargs["org"], self.kwargs["member_id"])
 
     def read(self, shape: type[Input]) -> dict[str, Any]:
         return shape.read(read_json(self.request._request))

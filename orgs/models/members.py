@@ -61,6 +61,11 @@ class MemberKey(models.Model):
     def path(self) -> str:
         return f"{self.member.path}/public-keys/{self.id}"
 
+    @property
+    def via(self) -> str:
+        """How the audit log names this key when a caller signs in with it."""
+        return f"public-key:{self.id}"
+
 
 class ImportToken(models.Model):
     id = models.UUIDField(primary_key=True, default=new_id, editable=False)
@@ -91,3 +96,8 @@ class ApiKey(models.Model):
     @property
     def path(self) -> str:
         return f"{self.member.path}/api-keys/{self.id}"
+
+    @property
+    def via(self) -> str:
+        """How the audit log names this key when a caller signs in with it."""
+        return f"api-key:{self.id}"

@@ -22,6 +22,7 @@ class EventType(models.TextChoices):
     PUBLIC_KEY_REGISTERED = "public-key-registered"
     PUBLIC_KEY_DELETED = "public-key-deleted"
     IMPORT_TOKEN_CREATED = "import-token-created"  # noqa: S105
+    IMPORT_TOKEN_DELETED = "import-token-deleted"  # noqa: S105
     API_KEY_CREATED = "api-key-created"
     API_KEY_REVOKED = "api-key-revoked"
     SIGNATURE_SPEC_CREATED = "signature-spec-created"
@@ -30,9 +31,15 @@ class EventType(models.TextChoices):
     EXCHANGE_REFUSED = "exchange-refused"
     MEMBER_BUNDLE_REQUESTED = "member-bundle-requested"
     MEMBER_BUNDLE_ISSUED = "member-bundle-issued"
+    MEMBER_BUNDLE_RESENT = "member-bundle-resent"
     DELIVERY_RETRIED = "delivery-retried"
     BRIDGE_KEY_ROTATED = "bridge-key-rotated"
     BRIDGE_TOKEN_ISSUED = "bridge-token-issued"  # noqa: S105
+
+
+def event_types() -> list[tuple[str, str]]:
+    """A function, so that a new type needs no migration."""
+    return EventType.choices
 
 
 class Event(models.Model):
@@ -41,7 +48,7 @@ class Event(models.Model):
     # Made from `at`, so the key is also the index by time: each index slows every exchange.
     id = models.UUIDField(primary_key=True, default=new_id, editable=False)
     at = models.DateTimeField()
-    type = models.CharField(max_length=32, choices=EventType)
+    type = models.CharField(max_length=32, choices=event_types)
     org_id = models.UUIDField(null=True)
     org_name = models.CharField(max_length=253, blank=True)
     member_id = models.UUIDField(null=True)
@@ -110,6 +117,8 @@ class SpentToken(models.Model):
     """A single-use token or DPoP proof that no replica may accept again."""
 
     digest = models.CharField(max_length=64, primary_key=True)
+    # The spec that it was spent at. It guards nothing once that is gone, whenever it expires.
+    owner_id = models.UUIDField(null=True)
     expires_at = models.DateTimeField(db_index=True)
 
     def __str__(self) -> str:

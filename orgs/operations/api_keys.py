@@ -29,7 +29,7 @@ def create_api_key(
     if expires_at and expires_at <= timezone.now():
         raise field_problem("expiresAt", "Choose a time in the future.")
     secret = API_KEY_PREFIX + secrets.token_hex(24)
-    with locked_member(member) as member:
+    with locked_member(actor, member) as member:
         key = member.api_keys.create(
             name=name, key_sha256=api_key_digest(secret), expires_at=expires_at
         )
@@ -39,7 +39,7 @@ def create_api_key(
 
 
 def revoke_api_key(actor: audit.Actor, key: ApiKey) -> None:
-    with locked_member(key.member) as member:
+    with locked_member(actor, key.member) as member:
         deleted, _ = member.api_keys.filter(pk=key.pk).delete()
         if not deleted:
             raise api_key_not_found()

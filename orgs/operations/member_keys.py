@@ -25,7 +25,7 @@ def register_public_key(
     with checking("publicKey", ProblemType.MALFORMED_PUBLIC_KEY):
         public_key_der = parse_public_key(public_key)
     service_oid = check_service_oid(service_oid)
-    with locked_member(member) as member:
+    with locked_member(actor, member) as member:
         if member.org.signing_keys.filter(public_key_der=public_key_der).exists():
             message = "This is the org's own key. Register a key that the member holds."
             raise field_problem("publicKey", message, ProblemType.MALFORMED_PUBLIC_KEY)
@@ -41,7 +41,7 @@ def register_public_key(
 
 
 def delete_public_key(actor: audit.Actor, key: MemberKey) -> None:
-    with locked_member(key.member) as member:
+    with locked_member(actor, key.member) as member:
         deleted, _ = member.public_keys.filter(pk=key.pk).delete()
         if not deleted:
             raise public_key_not_found()
@@ -56,7 +56,7 @@ def create_import_token(
     """Return the row and the token itself, which is not stored and cannot be shown again."""
     service_oid = check_service_oid(service_oid)
     token = uuid.uuid4()
-    with locked_member(member) as member:
+    with locked_member(actor, member) as member:
         row = member.import_tokens.create(
             token_sha256=import_token_digest(token),
             service_oid=service_oid,

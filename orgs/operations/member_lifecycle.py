@@ -21,7 +21,7 @@ class MemberFields(TypedDict, total=False):
 
 
 def create_member(actor: audit.Actor, org: Org, **fields: Unpack[MemberFields]) -> Member:
-    with locked_org(org.id) as org:
+    with locked_org(actor, org.id) as org:
         member = Member(org=org)
         _apply(member, fields)
         member.save(force_insert=True)
@@ -32,7 +32,7 @@ def create_member(actor: audit.Actor, org: Org, **fields: Unpack[MemberFields]) 
 
 
 def update_member(actor: audit.Actor, member: Member, **fields: Unpack[MemberFields]) -> Member:
-    with locked_member(member) as member:
+    with locked_member(actor, member) as member:
         before = _describe(member)
         _apply(member, fields)
         if changes := audit.changes(before, _describe(member)):
@@ -45,7 +45,7 @@ def update_member(actor: audit.Actor, member: Member, **fields: Unpack[MemberFie
 
 def delete_member(actor: audit.Actor, member: Member) -> None:
     """Delete the member with their keys, tokens, specs and requests."""
-    with locked_member(member) as member:
+    with locked_member(actor, member) as member:
         audit.record_for_member(
             EventType.MEMBER_DELETED, actor, member, member.path, _describe(member)
         )

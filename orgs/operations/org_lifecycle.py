@@ -42,6 +42,7 @@ def create_org(
     with key_lifecycle.creating_key(key, key_size, Padding.PSS, lambda: _require_new_name(org)):
         certificate = org_certificates.self_issue(key)
         with transaction.atomic():
+            actor.confirm()
             _insert(org)
             key.save(force_insert=True)
             details = {**_describe(org), "keySize": key_size, "keyStore": key.store}
@@ -52,7 +53,7 @@ def create_org(
 
 
 def update_org(actor: audit.Actor, org: Org, **settings: Unpack[OrgSettings]) -> Org:
-    with locked_org(org.id) as org:
+    with locked_org(actor, org.id) as org:
         before = _describe(org)
         _apply(org, settings)
         if changes := audit.changes(before, _describe(org)):
@@ -62,7 +63,7 @@ def update_org(actor: audit.Actor, org: Org, **settings: Unpack[OrgSettings]) ->
 
 
 def delete_org(actor: audit.Actor, org: Org, *, cascade: bool = False) -> None:
-    with locked_org(org.id) as org:
+    with locked_org(actor, org.id) as org:
         if not cascade:
             _require_no_one_left_behind(org)
         audit.record(EventType.ORG_DELETED, actor, org, org.path, {"members": org.members.count()})

@@ -30,7 +30,7 @@ def create_signing_key(actor: audit.Actor, org: Org, key_size: int | None = None
     key = SigningKey(org=org)
     with (
         key_lifecycle.creating_key(key, key_size, Padding.PSS, lambda: _require_room(org)),
-        locked_org(org.id),
+        locked_org(actor, org.id),
     ):
         _require_room(org)
         key.save(force_insert=True)
@@ -44,7 +44,7 @@ def activate_signing_key(actor: audit.Actor, key: SigningKey) -> None:
         return
     _require_published(key, dns.check_dns_for_request(key.org))
     certificate = org_certificates.self_issue(key)
-    with locked_org(key.org_id) as org:
+    with locked_org(actor, key.org_id) as org:
         key, previous = _current(org, key), org.active_key
         if key == previous:
             return
@@ -61,7 +61,7 @@ def activate_signing_key(actor: audit.Actor, key: SigningKey) -> None:
 
 
 def delete_signing_key(actor: audit.Actor, key: SigningKey) -> None:
-    with locked_org(key.org_id) as org:
+    with locked_org(actor, key.org_id) as org:
         key = _current(org, key)
         if key.state == KeyState.ACTIVE:
             raise Problem(ProblemType.SIGNING_KEY_ACTIVE, "Activate another key first.")

@@ -11,7 +11,7 @@ from django.db import OperationalError
 from authority.keystores import SoftwareKeyStore
 from authority.sandbox.provider import Provider
 from credentials import refusals
-from orgs import audit
+from orgs import event_writer
 from orgs.models import Event, SpentToken
 from tests.support.api import API_AUDIENCE, PLAINTEXT, bearer, exchange_path, refusal
 from tests.support.http import HttpServer, Reply
@@ -226,7 +226,9 @@ def test_an_exchange_that_fails_with_503_spends_nothing(tenants, time_machine):
     assert refusal(tenants.exchange(spec, token)) == (503, "dnssec-chain-retrieval-failed")
     tenants.dns.publish("example.com", [tenants.org.active_key.txt_record_rdata])
     time_machine.move_to(time.time() + 5)
-    with mock.patch.object(audit, "record", side_effect=OperationalError("disk full")):
+    with mock.patch.object(
+        event_writer, "run_hot_statement", side_effect=OperationalError("disk full")
+    ):
         assert refusal(tenants.exchange(spec, token)) == (503, "database-unavailable")
     assert not SpentToken.objects.exists()
 

@@ -9,7 +9,7 @@ from django.db import OperationalError
 from django.utils import timezone
 
 from authority.database import new_id
-from orgs import audit, jobs
+from orgs import event_writer, jobs
 from orgs.models import Event, ImportToken, IssuedCertificate, Member, SpentToken
 from tests.support.api import refusal
 
@@ -59,7 +59,9 @@ def test_every_change_is_recorded_and_outlives_its_subject(tenants):
 def test_nothing_changes_and_nothing_is_issued_when_the_log_cannot_be_written(tenants):
     key, spec = tenants.add_key(), tenants.add_spec()
 
-    with mock.patch.object(audit, "record", side_effect=OperationalError("disk full")):
+    with mock.patch.object(
+        event_writer, "run_hot_statement", side_effect=OperationalError("disk full")
+    ):
         answers = [
             tenants.as_admin.delete(tenants.bob.path),
             tenants.as_alice.get(key["bundle"]),

@@ -2,8 +2,12 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from unittest import mock
 
 from django.db import connections
+
+from authority.keystores import StoredKey
 
 
 def together(call, arguments):
@@ -19,3 +23,18 @@ def together(call, arguments):
 
     with ThreadPoolExecutor(len(arguments)) as pool:
         return list(pool.map(run, arguments))
+
+
+@contextmanager
+def while_signing(change):
+    """Make the change once, when a request has been allowed and its credential is being signed."""
+    sign, changes = StoredKey.sign, [change]
+
+    def change_and_sign(*arguments):
+        if changes:
+            changes.pop()()
+        return sign(*arguments)
+
+    with mock.patch.object(StoredKey, "sign", change_and_sign):
+        yield
+    assert not changes
