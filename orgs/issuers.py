@@ -75,7 +75,7 @@ class Issuer:
 
 _issuers: LRUCache[UUID, Issuer] = LRUCache(_MAX_CACHED_ORGS)
 _lock = threading.Lock()
-_refreshes: SingleFlight[UUID, Issuer] = SingleFlight()
+_refreshes: SingleFlight[UUID, Issuer] = SingleFlight(uses_database=True)
 
 
 def ready_issuer(org_id: UUID, revision: int, service_oid: str, *, until: datetime) -> Issuer:

@@ -1,30 +1,32 @@
 """Keeps providers' keys, so that a warm verification makes no network call."""
 
-import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
-
-from cachetools import LRUCache
+from typing import NamedTuple, Self
 
 from authority.oidc.discovery import fetch_key_set
 from authority.oidc.errors import KeysUnavailable
 from authority.oidc.key_sets import KeySet, VerificationKey
 from authority.oidc.unverified_tokens import UnverifiedToken
-from authority.outbound import FetchInProgress, HttpClient, SingleFlight
+from authority.outbound import FetchInProgress, HttpClient, SingleFlight, TenantCache
 
 _MAX_CACHED_KEYS = 8192
+_MAX_CACHED_FAILURES = 1024
 _GRACE_SECONDS = 60 * 60
 _REFETCH_INTERVAL_SECONDS = 10
 _FAILURE_MEMORY_SECONDS = 2
 
 
 class _Source(NamedTuple):
-    """Anyone can pair a real issuer with their own key set URL, so both identify the keys."""
+    """Anyone can pair a real issuer with their own key set URL, so those keys go by the URL."""
 
-    issuer: str
-    jwks_uri: str | None
+    url: str
+    is_issuer: bool
+
+    @classmethod
+    def of(cls, issuer: str, jwks_uri: str | None) -> Self:
+        return cls(issuer, True) if jwks_uri is None else cls(jwks_uri, False)
 
 
 @dataclass(frozen=True)
@@ -57,25 +59,24 @@ _NOTHING = _Entry()
 
 
 class KeySetCache:
-    """Fetches keys when they are first needed. Bounded, and safe across threads."""
+    """Fetches keys when they are first needed. Fair to tenants, and safe across threads."""
 
     def __init__(self, http: HttpClient) -> None:
         self._http = http
-        self._lock = threading.Lock()
         self._flights: SingleFlight[_Source, _Entry] = SingleFlight()
-        self._entries: LRUCache[_Source, _Entry] = LRUCache(
-            _MAX_CACHED_KEYS, getsizeof=lambda entry: entry.keys.key_count if entry.keys else 1
-        )
+        self._entries: TenantCache[_Source, _Entry] = TenantCache(_MAX_CACHED_KEYS)
+        # Apart, so that made-up issuers push out no keys.
+        self._failures: TenantCache[_Source, _Entry] = TenantCache(_MAX_CACHED_FAILURES)
 
     def get(self, issuer: str, jwks_uri: str | None = None) -> KeySet:
         """Return the keys at `jwks_uri`, or else those that discovery leads to."""
-        source = _Source(issuer, jwks_uri)
+        source = _Source.of(issuer, jwks_uri)
         return self._current_keys(source, self._read(source))
 
     def find_signer(
         self, token: UnverifiedToken, issuer: str, jwks_uri: str | None
     ) -> VerificationKey | None:
-        source = _Source(issuer, jwks_uri)
+        source = _Source.of(issuer, jwks_uri)
         entry = self._read(source)
         keys = self._current_keys(source, entry)
         signer = keys.find_signer(token)
@@ -115,7 +116,9 @@ class KeySetCache:
             if latest is not seen and latest is not _NOTHING:
                 return latest  # A fetch has ended since the caller looked.
             try:
-                keys, lifetime_seconds = fetch_key_set(self._http, *source)
+                keys, lifetime_seconds = fetch_key_set(
+                    self._http, source.url, is_issuer=source.is_issuer
+                )
             except KeysUnavailable as error:
                 self._write(source, replace(seen, failed_at=time.time(), failure=str(error)))
                 raise
@@ -123,15 +126,19 @@ class KeySetCache:
             refetched_at = now if for_unknown_key else seen.refetched_at
             return self._write(source, _Entry(keys, now, lifetime_seconds, refetched_at))
 
-        return self._flights.run(source, fetch, wait=wait)
+        entry = self._flights.run(source, fetch, wait=wait)
+        self._read(source)  # Another tenant may have fetched it, and now this one uses it too.
+        return entry
 
     def _read(self, source: _Source) -> _Entry:
-        with self._lock:
-            return self._entries.get(source, _NOTHING)
+        return self._entries.get(source) or self._failures.get(source) or _NOTHING
 
     def _write(self, source: _Source, entry: _Entry) -> _Entry:
-        with self._lock:
-            self._entries[source] = entry
+        if entry.keys:
+            self._entries.put(source, entry, size=entry.keys.key_count)
+            self._failures.discard(source)
+        else:
+            self._failures.put(source, entry)
         return entry
 
 

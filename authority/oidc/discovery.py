@@ -31,11 +31,11 @@ def check_issuer_url(text: str) -> str:
     return issuer
 
 
-def fetch_key_set(http: HttpClient, issuer: str, jwks_uri: str | None) -> tuple[KeySet, int]:
-    """Return the keys, and for how many seconds they are fresh."""
+def fetch_key_set(http: HttpClient, url: str, *, is_issuer: bool) -> tuple[KeySet, int]:
+    """Return an issuer's keys, or those at a URL, and for how many seconds they are fresh."""
     deadline = time.monotonic() + _TIMEOUT_SECONDS
-    url = _discover(http, issuer, deadline) if jwks_uri is None else jwks_uri
-    response, document = _get_json(http, url, "key set", deadline)
+    jwks_uri = _discover(http, url, deadline) if is_issuer else url
+    response, document = _get_json(http, jwks_uri, "key set", deadline)
     try:
         keys = KeySet.from_jwks(document)
     except ValueError as error:

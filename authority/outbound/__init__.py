@@ -1,9 +1,10 @@
-"""The one way out to the network over HTTP, and a way to keep slow peers from holding threads."""
+"""The one way out to the network over HTTP, and each tenant's share of threads and caches."""
 
 from authority.outbound.client import HttpClient, Response
 from authority.outbound.errors import FetchInProgress, OutboundError, UrlRefused
-from authority.outbound.shares import on_behalf_of
 from authority.outbound.single_flight import SingleFlight
+from authority.outbound.tenant_cache import TenantCache
+from authority.outbound.tenants import on_behalf_of
 
 __all__ = [
     "FetchInProgress",
@@ -11,6 +12,7 @@ __all__ = [
     "OutboundError",
     "Response",
     "SingleFlight",
+    "TenantCache",
     "UrlRefused",
     "on_behalf_of",
 ]

@@ -3,12 +3,11 @@ import time
 from collections.abc import Callable, Hashable
 from concurrent import futures
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Generic, TypeVar
 
-from cachetools import LRUCache
-
 from authority.outbound import shares
-from authority.outbound.errors import FetchInProgress
+from authority.outbound.tenant_cache import TenantCache
 
 K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")
@@ -33,19 +32,23 @@ class SingleFlight(Generic[K, V]):
     others wait only until the fetch is `patience_seconds` old, and not at all if the key's last
     fetch took that long to fail. They then get `FetchInProgress`, as does a tenant that has used
     up its share of the threads.
+
+    A tenant's fetch runs in a thread of its own. One that `uses_database` runs in the caller's, and
+    must itself pass its network calls to `shares.detach`.
     """
 
-    def __init__(self, patience_seconds: float = 1.5) -> None:
+    def __init__(self, patience_seconds: float = 1.5, *, uses_database: bool = False) -> None:
+        self._uses_database = uses_database
         self._patience_seconds = patience_seconds
         self._lock = threading.Lock()
         self._flights: dict[K, _Flight[V]] = {}  # At most one for each running thread.
-        self._failed_slowly: LRUCache[K, bool] = LRUCache(_MAX_SLOW_KEYS)
+        self._failed_slowly: TenantCache[K, bool] = TenantCache(_MAX_SLOW_KEYS)
 
     def run(self, key: K, fetch: Callable[[], V], *, wait: bool = True) -> V:
-        """Fetch in this thread, unless another is at it; `wait=False` never waits for that one."""
+        """Fetch, unless another caller is at it; `wait=False` never waits for that one."""
         with self._lock:
             flight = self._flights.get(key)
-            is_worth_waiting = wait and key not in self._failed_slowly
+            is_worth_waiting = wait and not self._failed_slowly.get(key)
         if flight is None:
             # The turn comes first, or one tenant's lack of it would fail another's followers.
             with shares.fetching(is_optional=not wait):
@@ -53,17 +56,13 @@ class SingleFlight(Generic[K, V]):
                 with self._lock:
                     flight = self._flights.setdefault(key, own)
                 if flight is own:
-                    return self._lead(key, flight, fetch)
+                    lead = partial(self._lead, key, flight, fetch)
+                    return lead() if self._uses_database else shares.detach(lead)
         return self._follow(flight, is_worth_waiting)
 
     def _follow(self, flight: _Flight[V], wait: bool) -> V:
-        if wait:
-            with shares.waiting() as allowed_seconds:
-                seconds = min(allowed_seconds, self._patience_seconds - flight.age_seconds)
-                futures.wait([flight.outcome], max(0, seconds))
-        if not flight.outcome.done():
-            raise FetchInProgress("An earlier request is still waiting for the same answer")
-        return flight.outcome.result()
+        seconds = self._patience_seconds - flight.age_seconds if wait else 0
+        return shares.wait_for(flight.outcome, seconds, is_follower=True)
 
     def _lead(self, key: K, flight: _Flight[V], fetch: Callable[[], V]) -> V:
         try:
@@ -80,6 +79,6 @@ class SingleFlight(Generic[K, V]):
         with self._lock:
             del self._flights[key]
             if failed_slowly:
-                self._failed_slowly[key] = True
+                self._failed_slowly.put(key, True)
             else:
-                self._failed_slowly.pop(key, None)
+                self._failed_slowly.discard(key)

@@ -8,6 +8,7 @@ import pkgutil
 
 import cachetools
 
+from authority.outbound import TenantCache
 from authority.services import services
 
 PACKAGES = ("authority", "orgs", "credentials", "awala")
@@ -35,5 +36,8 @@ def test_every_cache_has_a_bound(configure):
 
     assert min(len(mappings), len(functions)) > 5
     assert all(math.isfinite(cache.maxsize) for cache in mappings)
+    shared = [each for each in everything if type(each) is TenantCache]
+    assert shared
+    assert all(math.isfinite(cache.max_size) for cache in shared)
     unbounded = [each for each in functions if each.cache_parameters()["maxsize"] is None]
     assert [each for each in unbounded if inspect.signature(each).parameters] == []

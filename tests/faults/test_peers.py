@@ -8,7 +8,7 @@ import threading
 
 import pytest
 
-from authority.outbound.shares import MAX_FETCHES_PER_TENANT
+from authority.outbound.shares import MAX_FETCHES_PER_TENANT, MAX_WAITING_REQUESTS
 from authority.sandbox.provider import Provider
 from authority.server.gunicorn_app import THREADS
 from tests.support.api import WORKLOAD, refusal
@@ -124,6 +124,25 @@ def test_a_tenant_with_many_hanging_key_sets_holds_up_no_other(pair, provider, k
     held = first_wave.answers[refused:]
     assert max(a.answered_at for a in served) < min(a.answered_at for a in held)
     wait_until(lambda: statuses(burst(pair.targets(specs[0]))) == {200}, "service to return")
+
+
+def test_many_tenants_with_hanging_providers_hold_up_no_other_even_on_cold_caches(
+    pair, provider, key_server
+):
+    replica = pair.replicas[0]
+    with Provider() as healthy, hanging_reply(provider) as reply:
+        cold = pair.onboard(issuer=healthy.issuer)
+        token = healthy.mint(cold["exchangeUrl"], sub=WORKLOAD)
+        orgs = [specs_with_own_key_sets(pair, key_server, reply, 2) for _ in range(THREADS - 2)]
+        targets = [pair.targets(spec)[0] for specs in orgs for spec in specs]
+        with Load(targets, threads=len(targets), limit=len(targets)) as wave:
+            wait_until(lambda: len(key_server.requests) == len(targets), "every fetch to hang")
+            assert replica.exchange(cold, token).status_code == 200
+            assert len(targets) - MAX_WAITING_REQUESTS <= len(wave.answers) < len(targets)
+            wave.join()
+
+    assert wave.statuses() == {503}
+    assert MAX_WAITING_REQUESTS < THREADS
 
 
 def test_a_tenant_whose_dns_hangs_holds_up_no_other(pair):

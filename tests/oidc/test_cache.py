@@ -23,7 +23,7 @@ from authority.oidc import (
     explain_token,
     verify_token,
 )
-from authority.outbound import HttpClient
+from authority.outbound import HttpClient, on_behalf_of
 from tests.support.http import LOOPBACK, HttpServer, Reply
 from tests.support.jwts import signer
 
@@ -264,6 +264,33 @@ def test_a_hanging_provider_holds_one_thread_only(issuer, server):
             issuer.verify()
         assert issuer.verify(jwks_uri=f"{server.url}/own")
     assert issuer.fetches == 1
+
+
+def test_a_tenant_with_many_large_key_sets_evicts_only_its_own(issuer, server):
+    with on_behalf_of("modest"):
+        issuer.verify()
+    server.routes["/keys"] = Reply(503)
+    server.routes["/many"] = Reply.json({"keys": [OLD.jwk()] * 200})
+    with on_behalf_of("greedy"):
+        issuer.verify()
+        for number in [*range(42), 0]:
+            issuer.verify(jwks_uri=f"{server.url}/many?{number}")
+    assert server.paths.count("/many") == 43
+    with on_behalf_of("modest"):
+        assert issuer.verify()
+    assert issuer.fetches == 1
+
+
+def test_made_up_issuers_evict_no_keys_and_fetch_no_fixed_key_set_again(server, monkeypatch):
+    monkeypatch.setattr("authority.oidc.cache._MAX_CACHED_KEYS", 2)
+    issuer = Issuer(server)
+    issuer.verify()
+    for name in "abc":
+        assert issuer.cache.get(f"{server.url}/{name}", f"{server.url}/keys")
+        with pytest.raises(KeysUnavailable, match="404"):
+            issuer.cache.get(f"{server.url}/{name}")
+    issuer.verify()
+    assert issuer.fetches == 2
 
 
 def test_the_cache_is_bounded(server, monkeypatch):

@@ -37,11 +37,8 @@ def test_a_tenant_whose_fetches_hang_keeps_two_threads_and_troubles_no_other():
         ended = as_completed(runs, 30)
         assert all(isinstance(next(ended).exception(), FetchInProgress) for _ in range(6))
         assert len(started) == 2
-        with on_behalf_of(tenant):
-            with shares.waiting() as seconds:
-                assert seconds < shares.ALLOWANCE_SECONDS / 2
-            with pytest.raises(FetchInProgress):  # Following a fetch is waiting too.
-                flights.run(started[0], pytest.fail)
+        with on_behalf_of(tenant), pytest.raises(FetchInProgress):  # Following is waiting too.
+            flights.run(started[0], pytest.fail)
         refused_key = next(key for key in range(8) if key not in started)
         with on_behalf_of(object()):
             assert flights.run(refused_key, lambda: "fetched") == "fetched"
@@ -49,10 +46,42 @@ def test_a_tenant_whose_fetches_hang_keeps_two_threads_and_troubles_no_other():
         assert flights.run("later", lambda: "fetched") == "fetched"
 
 
-def test_refreshes_that_can_wait_hold_few_threads_however_many_tenants_hang():
-    flights = SingleFlight()
-    with held(flights, [(object(), key) for key in range(8)], wait=False) as (started, runs):
-        wait_until(lambda: len(started) + sum(run.done() for run in runs) == 8, "all to try")
-        assert len(started) == shares.MAX_OPTIONAL_FETCHES
+@pytest.mark.parametrize("wait", [True, False])
+def test_however_many_tenants_hang_few_requests_wait_and_another_tenant_still_fetches(wait):
+    flights, count = SingleFlight(), 20
+    with held(flights, [(object(), key) for key in range(count)], wait=wait) as (started, runs):
+        turned_away = count - shares.MAX_WAITING_REQUESTS
+        ended = as_completed(runs, 30)
+        for _ in range(turned_away):
+            assert isinstance(next(ended).exception(), FetchInProgress)
+        assert sorted(started) == list(range(count))
+
+        def outlast_a_slower_request():
+            wait_until(lambda: sum(run.done() for run in runs) > turned_away, "one to make room")
+            return "fetched"
+
         with on_behalf_of(object()):
-            assert flights.run("needed", lambda: "fetched") == "fetched"
+            assert flights.run("needed", outlast_a_slower_request) == "fetched"
+    assert sum(run.exception() is None for run in runs) == shares.MAX_WAITING_REQUESTS - 1
+
+
+def test_a_fetch_that_its_request_has_left_goes_on_and_still_counts(monkeypatch):
+    monkeypatch.setattr(shares, "MAX_WAITING_REQUESTS", 0)
+    flights, released, ended = SingleFlight(), threading.Event(), []
+    with on_behalf_of(object()):
+        for key in range(shares.MAX_FETCHES_PER_TENANT):
+            with pytest.raises(FetchInProgress):
+                flights.run(key, lambda: ended.append(released.wait()))
+        with pytest.raises(FetchInProgress):
+            flights.run("another", pytest.fail)
+        released.set()
+        monkeypatch.undo()
+        wait_until(lambda: len(ended) == shares.MAX_FETCHES_PER_TENANT, "the fetches to end")
+        assert flights.run("another", lambda: "fetched") == "fetched"
+
+
+def test_a_process_runs_a_bounded_number_of_fetches(monkeypatch):
+    monkeypatch.setattr(shares, "MAX_FETCHES", 3)
+    with held(SingleFlight(), [(object(), key) for key in range(5)], wait=False) as (started, runs):
+        wait_until(lambda: len(started) + sum(run.done() for run in runs) == 5, "all to try")
+        assert len(started) == 3
