@@ -18,6 +18,10 @@ def peer_of(lane: int) -> int:
     return lane >> _TENANT_BITS
 
 
+def tenant_of(lane: int) -> int:
+    return lane % (1 << _TENANT_BITS)
+
+
 def first_of_next_peer(lane: int) -> int:
     return (peer_of(lane) + 1) << _TENANT_BITS
 

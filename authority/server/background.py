@@ -23,11 +23,13 @@ _PRUNING_PAUSE_SECONDS = 0.1
 
 
 def new_worker() -> Worker:
+    deliver = _explained(lambda job: delivery.deliver(job.payload))
+    refresh = _explained(lambda job: jobs.refresh_org(job.key))
     kinds = [
         # More than one peer may hold, so that an endpoint which hangs leaves room for the others.
-        Kind(DELIVER_BUNDLE_JOB, _explained(lambda job: delivery.deliver(job.payload)), threads=6),
+        Kind(DELIVER_BUNDLE_JOB, deliver, threads=6, spare_threads=6),
         Kind(event_sink.PUBLISH_EVENT_JOB, lambda job: event_sink.publish(job.payload), threads=2),
-        Kind(dns.REFRESH_ORG_JOB, _explained(lambda job: jobs.refresh_org(job.key)), threads=2),
+        Kind(dns.REFRESH_ORG_JOB, refresh, threads=2, spare_threads=2),
         Kind(key_lifecycle.DESTROY_KEY_JOB, lambda job: key_lifecycle.destroy_key(job.payload)),
         Kind(PRUNE_JOB, _prune, period=timedelta(minutes=10)),
     ]

@@ -10,11 +10,12 @@ from authority.config import current_config
 from authority.jobs.models import Job
 from authority.outbound import HttpClient
 from authority.server import background
-from authority.veraid import MemberIdBundle
+from authority.veraid import TEST_SERVICE_OID, MemberIdBundle
 from authority.veraid.certificates import verify_issuer
 from awala.models import BundleRequest
 from awala.operations import requests_with_progress
-from orgs.models import IssuedCertificate, MemberKey, Org
+from orgs.models import IssuedCertificate, Member, MemberKey, Org
+from orgs.operations.member_keys import register_public_key
 from orgs.operations.member_lifecycle import update_member
 from orgs.operations.signing_keys import activate_signing_key, create_signing_key
 from tests.support.awala import Middleware, Sender, encode
@@ -219,6 +220,32 @@ class TestDestinations:
                 alice.request_bundle(tenants.add_key()["id"])
                 wait_until(lambda: middleware.parcels, "the other org's bundle")
                 assert (len(own.requests), set(attempts)) == (2, {(0,)})
+            finally:
+                own.stop()
+                worker.stop()
+
+    def test_endpoints_that_hang_in_every_thread_hold_up_no_other(
+        self, transactional_db, tenants, alice, middleware, monkeypatch
+    ):
+        monkeypatch.setattr("authority.jobs.fair_scheduling.SLOW_SECONDS", 0.05)
+        monkeypatch.setattr("authority.jobs.job_worker.POLL_SECONDS", 0.05)
+        worker, attempts = background.new_worker(), requests_with_progress().values_list("attempts")
+        public_key = public_key_der(alice.key)
+        with Middleware() as own:
+            for number in range(4):
+                own.routes[f"/{number}"] = HANG
+                org = tenants.add_org(f"hangs-{number}.example")
+                Org.objects.filter(pk=org.pk).update(awala_endpoint=f"{own.url}/{number}")
+                member = Member.objects.create(org=org, role="REGULAR")
+                for _ in range(3):
+                    register_public_key(TESTER, member, public_key, TEST_SERVICE_OID)
+            alice.request_bundle()
+            worker.start()
+            try:
+                wait_until(lambda: len(own.requests) >= 6, "the endpoints to hang")
+                alice.request_bundle(tenants.add_key(tenants.outsider)["id"])
+                wait_until(lambda: middleware.parcels, "the other org's bundle")
+                assert set(attempts) == {(0,)}
             finally:
                 own.stop()
                 worker.stop()

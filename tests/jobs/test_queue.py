@@ -6,7 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from authority.jobs import leases, queue
+from authority.jobs import fair_scheduling, leases, queue
 from authority.jobs.fair_scheduling import FairScheduler, Kind
 from authority.jobs.lanes import lane_of
 from authority.jobs.models import Job
@@ -128,6 +128,41 @@ def test_neither_a_tenant_nor_a_peer_gets_every_thread():
     assert [job.key[:7] for job in iter(lambda: take(scheduler), None)] == ["answers"] * 2
 
 
+def take_all(scheduler):
+    return [job.key.split("/")[1] for job in iter(lambda: take(scheduler), None)]
+
+
+def test_a_tenant_gets_no_more_threads_by_changing_its_peer():
+    for peer in "xyz":
+        add_lanes(peer, "a")
+    assert take_all(FairScheduler(Kind("job", print, threads=6))) == ["a", "a"]
+
+
+def test_spare_threads_serve_only_tenants_that_are_not_slow(monkeypatch):
+    monkeypatch.setattr(fair_scheduling, "SLOW_SECONDS", 600)
+    scheduler = FairScheduler(Kind("job", print, threads=3, spare_threads=2))
+    for tenant in "abc":
+        add_lanes(f"hangs for {tenant}", tenant)
+    assert sorted(take_all(scheduler)) == ["a", "b", "c"]
+    add_lanes("hangs too", "d")
+    assert take_all(scheduler) == []
+
+    monkeypatch.setattr(fair_scheduling, "SLOW_SECONDS", -1)
+    assert take_all(scheduler) == ["d"]
+    scheduler.leave(scheduler.running[-1])
+    assert take_all(scheduler) == []
+
+    add_lanes("answers", "efg")
+    assert len(set(take_all(scheduler)) & set("efg")) == 2
+    assert len(scheduler.running) == 5
+
+
+def test_a_peer_that_hangs_for_many_tenants_gets_one_spare_thread(monkeypatch):
+    monkeypatch.setattr(fair_scheduling, "SLOW_SECONDS", -1)
+    add_lanes("hangs", "abcdefgh")
+    assert len(take_all(FairScheduler(Kind("job", print, threads=6, spare_threads=6)))) == 5
+
+
 def test_peers_take_turns_and_so_do_their_tenants():
     add_lanes("shared", "abcd")
     add_lanes("own", "e")
@@ -161,7 +196,7 @@ def rows_read(plan):
 @pytest.mark.parametrize("are_due", [False, True], ids=["waiting", "due in a busy lane"])
 def test_finding_work_steps_over_no_other_job(are_due):
     now = timezone.now()
-    busy, free = sorted(lane_of(peer, "org") for peer in "ab")
+    busy, free = sorted(lane_of(peer, peer) for peer in "ab")
     run_at = now if are_due else now + HOUR
     Job.objects.bulk_create(
         Job(kind="job", key=str(number), lane=busy, run_at=run_at, is_ready=are_due)
