@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
@@ -18,6 +19,7 @@ from authority.text import is_storable
 
 _MAX_UNKNOWN_FIELDS = 1000
 _MAX_OBJECTIONS = 20
+_DIGITS = re.compile(r"-?[0-9]{1,18}")
 _UNSTORABLE = "Remove the NUL character or lone surrogate."
 
 
@@ -34,7 +36,9 @@ class Integer(serializers.IntegerField):
     def to_internal_value(self, data: object) -> int:
         if type(data) is int or (type(data) is float and data.is_integer()):
             return int(data)
-        raise serializers.ValidationError("Send a whole number of ordinary size, without quotes.")
+        if isinstance(data, str) and _DIGITS.fullmatch(data):  # As Relaycorp's server does.
+            return int(data)
+        raise serializers.ValidationError("Send a whole number of ordinary size.")
 
 
 class Boolean(serializers.BooleanField):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import structlog
 from django.conf import settings
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.template.response import SimpleTemplateResponse
 from django.urls import Resolver404, ResolverMatch, get_resolver
 
@@ -74,6 +74,9 @@ def answer_programs(get_response: Handler) -> Handler:
             response = _call_view(request)
         except Exception as error:
             response = ProblemResponse(as_problem(error))
+        if request.method == "OPTIONS" and response.status_code == 405:
+            response = HttpResponse(status=204, headers={"Allow": response["Allow"]})
+            del response["Content-Type"]
         response.setdefault("Cache-Control", "no-store")
         response["X-Content-Type-Options"] = "nosniff"
         if response.status_code != 204:
@@ -87,7 +90,7 @@ def _call_view(request: HttpRequest) -> HttpResponseBase:
     try:
         match = request.resolver_match = _resolve(request.path_info)
     except Resolver404:
-        detail = "No route has this path. Paths have no final slash, and /docs lists them all."
+        detail = "No route has this path. /docs lists them all."
         raise Problem(ProblemType.NOT_FOUND, detail) from None
     response: HttpResponseBase = match.func(request, **match.kwargs)
     return response.render() if isinstance(response, SimpleTemplateResponse) else response
@@ -95,6 +98,8 @@ def _call_view(request: HttpRequest) -> HttpResponseBase:
 
 def _resolve(path: str) -> ResolverMatch:
     """The first route is the exchange. Asking it alone costs a third of asking the resolver."""
+    if (bare := path.removesuffix("/")) and not bare.endswith("/") and not is_for_browsers(bare):
+        path = bare
     resolver = get_resolver(settings.ROOT_URLCONF)
     match = resolver.url_patterns[0].resolve(path[1:]) if path.startswith("/") else None
     return match or resolver.resolve(path)

@@ -6,7 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from orgs.models import Member
-from tests.support.api import refusal
+from tests.support.api import exchange_path, refusal, spec_body
 
 MEMBERS = "/orgs/example.com/members"
 
@@ -44,15 +44,40 @@ def test_a_body_must_be_json_of_a_sane_size(tenants):
 
 
 def test_unknown_routes_and_methods_are_problems_not_redirects(tenants):
-    for path in ("/orgs/", "/nowhere", f"{MEMBERS}/", "/administrator", "/docsx"):
+    for path in ("/orgs//", "/nowhere", "/docs/", "/administrator", "/docsx"):
         assert refusal(tenants.as_admin.get(path, headers={"Accept": "text/html"})) == (
             404,
             "not-found",
         )
-    for method in ("PUT", "OPTIONS"):
-        response = tenants.as_admin.request(method, MEMBERS)
-        assert refusal(response) == (405, "method-not-allowed")
-        assert response["Allow"] == "GET, HEAD, POST"
+    response = tenants.as_admin.request("PUT", MEMBERS)
+    assert refusal(response) == (405, "method-not-allowed")
+    assert response["Allow"] == "GET, HEAD, POST"
+
+
+def test_a_final_slash_changes_nothing(tenants):
+    member = tenants.as_admin.create(f"{MEMBERS}/", {"name": "carol", "role": "REGULAR"})
+
+    assert tenants.as_admin.get(f"{member['self']}/").json() == member
+    assert refusal(tenants.as_outsider.get(f"{member['self']}/")) == (403, "forbidden")
+
+
+def test_options_lists_a_routes_methods_and_admits_no_other_origin(tenants):
+    exchange = exchange_path(tenants.add_spec())
+    origin = {"Origin": "https://other.example"}
+
+    for path, allowed in {MEMBERS: "GET, HEAD, POST", "/": "GET, HEAD", exchange: "GET"}.items():
+        response = tenants.as_nobody.request("OPTIONS", path, headers=origin)
+        assert (response.status_code, response.content, response["Allow"]) == (204, b"", allowed)
+        assert "Access-Control-Allow-Origin" not in response
+    assert tenants.as_nobody.request("OPTIONS", "/nowhere").status_code == 404
+
+
+def test_a_whole_number_may_be_sent_as_text(tenants):
+    body = spec_body(tenants.provider.issuer) | {"ttlSeconds": "300"}
+
+    spec = tenants.as_alice.create(f"{tenants.alice.path}/signature-specs", body)
+
+    assert spec["ttlSeconds"] == 300
 
 
 def test_a_bug_is_a_problem_that_gives_nothing_away(tenants):

@@ -52,7 +52,7 @@ def test_the_flat_form_and_stray_spaces_are_read(tenants, specs, claim_field):
 def test_each_mistake_names_its_field_and_stores_nothing(tenants, specs):
     good = spec_body(ISSUER)
     top_level = [
-        *(("ttlSeconds", ttl, TTL_PROBLEM) for ttl in (0, 3601, -1, 1.5, "60", True, 10**500)),
+        *(("ttlSeconds", ttl, TTL_PROBLEM) for ttl in (0, 3601, -1, 1.5, "6e1", True, 10**500)),
         *(("serviceOid", oid, None) for oid in ("7", "3.1", "1.40.1", "", "1.2.x", None, 1.2)),
         *(("plaintext", text, None) for text in ("not base64!", 5, None, "\x00")),
         ("plaintext", base64.b64encode(bytes(8193)).decode(), None),
