@@ -5,10 +5,12 @@ import logging
 import sys
 from contextvars import ContextVar
 from datetime import UTC, datetime
-from typing import Any, TextIO, cast
+from typing import Any, NoReturn, TextIO, cast
 
 import structlog
 from structlog.typing import EventDict
+
+SILENT = logging.CRITICAL + 1
 
 current_request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
@@ -24,6 +26,10 @@ def _render(logger: object, level: str, event: EventDict) -> str:
     if "exc_info" in event:  # A plain traceback: local variables would hold tokens and keys.
         event = structlog.processors.format_exc_info(logger, level, event)
     return _encode(event)
+
+
+def _drop(logger: object, level: str, event: EventDict) -> NoReturn:
+    raise structlog.DropEvent
 
 
 class _Lossy:
@@ -51,8 +57,8 @@ def _has_traceback(record: logging.LogRecord) -> bool:
 def configure_logs(level: int) -> dict[str, Any]:
     """Set structlog up, and return the matching configuration for the standard library."""
     structlog.configure(
-        processors=[_render],
-        wrapper_class=structlog.make_filtering_bound_logger(level),
+        processors=[_drop if level == SILENT else _render],
+        wrapper_class=structlog.make_filtering_bound_logger(min(level, logging.CRITICAL)),
         logger_factory=structlog.WriteLoggerFactory(cast("TextIO", _Lossy(sys.stderr))),
         cache_logger_on_first_use=True,
     )
@@ -65,7 +71,9 @@ def configure_logs(level: int) -> dict[str, Any]:
         "version": 1,
         "disable_existing_loggers": False,
         "formatters": {"json": formatter},
-        "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+        "handlers": {
+            "stderr": {"class": "logging.StreamHandler", "formatter": "json", "level": level}
+        },
         # Never lower: the cloud SDKs' debug logs hold credentials.
         "root": {"handlers": ["stderr"], "level": max(level, logging.WARNING)},
         "loggers": {

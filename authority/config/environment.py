@@ -10,6 +10,7 @@ from typing import TypeVar
 from django.core.exceptions import ImproperlyConfigured
 
 from authority.config.env_file import Assignment, UnreadableLine, read_assignments
+from authority.config.ignored import why_ignored
 from authority.text import decode_text
 
 T = TypeVar("T")
@@ -86,12 +87,18 @@ class Environment:
                 lines = " and ".join(str(each.line) for each in assignments)
                 yield name, f".env sets it on lines {lines}, and the last one counts. Keep one."
         for name in sorted(self._variables.keys() - self._values_read.keys()):
-            if meant := self._setting_meant_by(name):
-                yield name, f"There is no such setting, so it is ignored. Did you mean {meant}?"
+            if advice := self._advice_on_unknown(name):
+                yield name, advice
 
-    def _setting_meant_by(self, name: str) -> str | None:
+    def _advice_on_unknown(self, name: str) -> str | None:
         if _SERVICE_LINK.fullmatch(name):
             return None
+        if advice := why_ignored(name):
+            return advice if self._variables[name] else None
+        meant = self._setting_meant_by(name)
+        return meant and f"There is no such setting, so it is ignored. Did you mean {meant}?"
+
+    def _setting_meant_by(self, name: str) -> str | None:
         # Other programs' variables are none of our business, unless one is nearly ours.
         cutoff = 0 if name.upper().startswith("AUTHORITY_") else 0.88
         nearest = difflib.get_close_matches(name.upper(), self._values_read, n=1, cutoff=cutoff)

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 from authority.dnssec import TrustAnchors, parse_trust_anchors
 from authority.dnssec.resolver import Resolver
+from authority.logs import SILENT
 from authority.outbound import HttpClient
 from authority.text import ascii_lower
 
@@ -25,7 +26,10 @@ _LOG_LEVELS = {
     "error": logging.ERROR,
     "fatal": logging.CRITICAL,
     "critical": logging.CRITICAL,
+    "silent": SILENT,
 }
+# A named group or a reference to one, as JavaScript spells them. Escapes and sets are passed over.
+_NAMED_GROUP = re.compile(r"\(\?<(?P<group>\w+)>|\\k<(?P<reference>\w+)>|\\.|\[(?:\\.|[^\]\\])*\]")
 
 
 def url(text: str) -> str:
@@ -58,9 +62,15 @@ def network(text: str) -> Network:
 
 def regex(text: str) -> re.Pattern[str]:
     try:
-        return re.compile(text)
+        return re.compile(_NAMED_GROUP.sub(_in_python_syntax, text))
     except re.error as error:
         raise ValueError(f"is not a regular expression ({error})") from None
+
+
+def _in_python_syntax(part: re.Match[str]) -> str:
+    if part["group"]:
+        return f"(?P<{part['group']}>"
+    return f"(?P={part['reference']})" if part["reference"] else part[0]
 
 
 def integer(low: int, high: int) -> Callable[[str], int]:
@@ -89,7 +99,7 @@ def choice(options: tuple[str, ...]) -> Callable[[str], str]:
 
 def log_level(text: str) -> int:
     if text.lower() not in _LOG_LEVELS:
-        raise ValueError(f"must be debug, info, warning or error, not {text!r}")
+        raise ValueError(f"must be debug, info, warning, error or silent, not {text!r}")
     return _LOG_LEVELS[text.lower()]
 
 

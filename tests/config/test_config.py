@@ -114,3 +114,25 @@ def test_files_are_read_as_windows_saves_them(tmp_path, monkeypatch, encoding):
     assert config.key_stores.master_keys == (f"{SECRET}$new", SECRET)
     assert config.super_admins == {"root@example.com", "b@example.com"}
     assert (config.public_url, config.rate_limit_per_minute) == ("https://authority.example.com", 2)
+
+
+def test_the_issuer_regex_may_name_groups_as_javascript_does():
+    pattern = r"https://(?<tenant>[a-z(?<x>]+)\.example/(?<!x)\k<tenant>(?P<rest>\(?<y>)?"
+
+    provider = read(OAUTH2_TOKEN_ISSUER_REGEX=pattern, OAUTH2_TOKEN_AUDIENCE="a").identity_provider
+
+    assert provider.issuer_regex.fullmatch("https://acme.example/acme<y>")
+    assert not provider.issuer_regex.fullmatch("https://acme.example/other")
+    assert not provider.issuer_regex.fullmatch("https://P.example/P")
+
+
+def test_each_ignored_setting_of_relaycorps_server_gets_a_warning_without_its_value():
+    names = {
+        *("MONGODB_URI", "MONGODB_PASSWORD", "CE_CHANNEL_BACKGROUND_QUEUE", "AUTHORITY_VERSION"),
+        *("LOG_TARGET", "LOG_ENV_NAME", "GCP_KMS_DESTROY_SCHEDULED_DURATION_SECONDS"),
+    }
+
+    warnings = dict(read(**dict.fromkeys(names, "hunter2"), MONGODB_DB="").warnings)
+
+    assert warnings.keys() == names
+    assert all("is ignored here" in text and "hunter2" not in text for text in warnings.values())

@@ -34,3 +34,12 @@ def test_our_lines_and_libraries_have_one_form():
         {"event": "odd", "level": "warning", "value": "{1}"},
     ]
     assert "secret" not in text
+
+
+def test_the_level_silent_logs_nothing():
+    program = PROGRAM.replace("logging.INFO", "log_level('Silent')")
+    program = f"from authority.config.values import log_level{program}ours.critical('a')"
+
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
