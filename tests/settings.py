@@ -14,3 +14,6 @@ _environment = {"AUTHORITY_DNS_RESOLVERS": "127.0.0.1:9", "LOG_LEVEL": "debug"}
 
 with contextlib.chdir(_scratch), mock.patch.dict(os.environ, _environment, clear=True):
     from authority.settings import *  # noqa: F403
+
+# Or each new test client would index every static file. Real processes still do.
+WHITENOISE_AUTOREFRESH = True
