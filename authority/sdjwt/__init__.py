@@ -3,7 +3,6 @@
 Nothing here reaches the network. A check raises an `SdJwtError` that names the cause.
 """
 
-from authority.sdjwt.certificates import issue_leaf, issue_root, request_certificate
 from authority.sdjwt.chains import (
     MAX_CHAIN_LENGTH,
     Chain,
@@ -20,6 +19,13 @@ from authority.sdjwt.credentials import (
     issue_credential,
     read_credential,
 )
+from authority.sdjwt.curve_keys import (
+    ALGORITHMS,
+    PrivateKey,
+    PublicKey,
+    Signer,
+    generate_private_key,
+)
 from authority.sdjwt.dcql import ClaimQuery, CredentialQuery, CredentialSet, Query, read_query
 from authority.sdjwt.dids import (
     MAX_DID_LENGTH,
@@ -32,8 +38,10 @@ from authority.sdjwt.dids import (
     key_id,
     key_in_document,
     key_of_did,
+    read_did_document,
 )
 from authority.sdjwt.disclosures import Disclosed
+from authority.sdjwt.encoding import read_json
 from authority.sdjwt.encryption import (
     CONTENT_ENCRYPTIONS,
     decrypt,
@@ -55,6 +63,8 @@ from authority.sdjwt.errors import (
     InvalidStatus,
     QueryNotMet,
     SdJwtError,
+    UntrustedIssuer,
+    quoted,
 )
 from authority.sdjwt.jwts import (
     MAX_CLOCK_SKEW_SECONDS,
@@ -64,7 +74,6 @@ from authority.sdjwt.jwts import (
     sign_jwt,
 )
 from authority.sdjwt.key_binding import holder_key, present, verify_key_binding
-from authority.sdjwt.keys import ALGORITHMS, PrivateKey, PublicKey, Signer, generate_private_key
 from authority.sdjwt.linkage import Linkage, did_configuration, issue_linkage, verify_linkage
 from authority.sdjwt.matching import Match, choose_credentials, match_credential
 from authority.sdjwt.status_lists import (
@@ -78,6 +87,7 @@ from authority.sdjwt.status_lists import (
     status_reference,
     verify_status_list,
 )
+from authority.sdjwt.x509_issuance import issue_leaf, issue_root, request_certificate
 
 __all__ = [
     "ALGORITHMS",
@@ -119,6 +129,7 @@ __all__ = [
     "Signer",
     "StatusList",
     "StatusReference",
+    "UntrustedIssuer",
     "UnverifiedCredential",
     "UnverifiedJwt",
     "check_claims",
@@ -145,8 +156,11 @@ __all__ = [
     "key_of_did",
     "match_credential",
     "present",
+    "quoted",
     "read_certificates",
     "read_credential",
+    "read_did_document",
+    "read_json",
     "read_jwt",
     "read_query",
     "recipient_key_id",

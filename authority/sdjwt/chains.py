@@ -14,9 +14,9 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509 import verification
 
+from authority.sdjwt.curve_keys import PublicKey
 from authority.sdjwt.encoding import to_base64url
 from authority.sdjwt.errors import InvalidChain, quoted
-from authority.sdjwt.keys import PublicKey
 from authority.text import ascii_lower, lossy_text
 
 MAX_CHAIN_LENGTH = 5

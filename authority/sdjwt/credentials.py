@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from authority.sdjwt.curve_keys import PublicKey, Signer
 from authority.sdjwt.disclosures import (
     NEVER_HIDDEN,
     SYNTAX_NAMES,
@@ -16,7 +17,6 @@ from authority.sdjwt.disclosures import (
 from authority.sdjwt.encoding import MAX_DEPTH, is_too_deep, write_json
 from authority.sdjwt.errors import InvalidClaims, InvalidJwt, quoted
 from authority.sdjwt.jwts import UnverifiedJwt, read_jwt, sign_jwt
-from authority.sdjwt.keys import PublicKey, Signer
 from authority.sdjwt.status_lists import StatusReference
 
 FORMAT = "dc+sd-jwt"

@@ -1,5 +1,6 @@
 """did:key and did:web: their names, their documents, and the keys in them."""
 
+import codecs
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,8 +10,9 @@ import base58
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
+from authority.sdjwt.curve_keys import PublicKey
+from authority.sdjwt.encoding import read_json
 from authority.sdjwt.errors import InvalidDid, InvalidKey, quoted
-from authority.sdjwt.keys import PublicKey
 
 MAX_DID_LENGTH = 512
 
@@ -103,12 +105,25 @@ def did_key_document(did: str) -> dict[str, Any]:
     return did_document(did, [key_of_did(did)])
 
 
+def read_did_document(data: bytes, did: str) -> dict[str, Any]:
+    try:
+        document = read_json(data.removeprefix(codecs.BOM_UTF8))
+    except ValueError:
+        raise InvalidDid("The DID document is not JSON") from None
+    return _own_document(document, did)
+
+
+def _own_document(document: object, did: str) -> dict[str, Any]:
+    if not isinstance(document, dict) or document.get("id") != did:
+        raise InvalidDid(f"The DID document is not that of {quoted(did)}")
+    return document
+
+
 def key_in_document(
     document: object, did: str, kid: object, relationship: str = "assertionMethod"
 ) -> PublicKey:
     """The key that `kid` names, if the DID allows it this use. A sole key needs no `kid`."""
-    if not isinstance(document, dict) or document.get("id") != did:
-        raise InvalidDid(f"The DID document is not that of {quoted(did)}")
+    document = _own_document(document, did)
     methods = {
         _absolute(method.get("id"), did): method
         for method in _listed(document, "verificationMethod")

@@ -8,9 +8,9 @@ from joserfc import jwe
 from joserfc.errors import JoseError
 from joserfc.jwk import ECKey
 
+from authority.sdjwt.curve_keys import PublicKey
 from authority.sdjwt.encoding import from_base64url, read_json, write_json
 from authority.sdjwt.errors import InvalidJwe
-from authority.sdjwt.keys import PublicKey
 
 CONTENT_ENCRYPTIONS = ("A128GCM", "A256GCM")
 

@@ -41,6 +41,10 @@ class InvalidLinkage(SdJwtError):
     """The credential does not link the DID to an origin."""
 
 
+class UntrustedIssuer(SdJwtError):
+    """The verifier does not accept this issuer, or not for this type."""
+
+
 class InvalidJwe(SdJwtError):
     """The message is malformed, or was not encrypted to the key."""
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from authority.sdjwt.curve_keys import PublicKey, Signer
 from authority.sdjwt.encoding import from_base64url, read_json, to_base64url, write_json
 from authority.sdjwt.errors import InvalidJwt, quoted
-from authority.sdjwt.keys import PublicKey, Signer
 from authority.text import ascii_lower
 
 MAX_CLOCK_SKEW_SECONDS = 60

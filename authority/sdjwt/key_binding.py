@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from authority.sdjwt.credentials import UnverifiedCredential
+from authority.sdjwt.curve_keys import PublicKey, Signer
 from authority.sdjwt.disclosures import digest
 from authority.sdjwt.errors import InvalidKeyBinding, SdJwtError
 from authority.sdjwt.jwts import read_jwt, sign_jwt
-from authority.sdjwt.keys import PublicKey, Signer
 
 _TYPE = "kb+jwt"
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from authority.sdjwt.curve_keys import PublicKey, Signer
 from authority.sdjwt.encoding import from_base64url, is_integer, to_base64url
 from authority.sdjwt.errors import InvalidJwt, InvalidStatus
 from authority.sdjwt.jwts import UnverifiedJwt, sign_jwt
-from authority.sdjwt.keys import PublicKey, Signer
 
 STATUS_LIST_TYPE = "statuslist+jwt"
 STATUS_LIST_ENTRIES = 131_072

@@ -116,3 +116,13 @@ def test_each_bad_linkage_has_its_cause(header, claims, credential, cause):
 
     with pytest.raises(sdjwt.SdJwtError, match=cause):
         sdjwt.verify_linkage(text, DID, DOCUMENT, NOW)
+
+
+def test_a_fetched_document_must_be_json_about_the_same_did():
+    saved = '{"id": "did:web:a.example"}'.encode("utf-8-sig")
+
+    assert sdjwt.read_did_document(saved, "did:web:a.example") == {"id": "did:web:a.example"}
+    with pytest.raises(sdjwt.InvalidDid, match="not that of"):
+        sdjwt.read_did_document(saved, "did:web:b.example")
+    with pytest.raises(sdjwt.InvalidDid, match="not JSON"):
+        sdjwt.read_did_document(b"<html>", "did:web:a.example")
