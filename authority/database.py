@@ -1,6 +1,7 @@
 """What the ORM leaves to us: ids, dead connections, hot statements and pruning."""
 
 import functools
+import re
 import secrets
 import select
 import uuid
@@ -13,6 +14,7 @@ from django.db.models import QuerySet
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _VERSION_AND_VARIANT = 0x7 << 76 | 0b10 << 62
+_OBJECT_ID = re.compile(r"[0-9A-Fa-f]{24}")
 _PRUNING_BATCH = 500
 
 # Keeps the rows that a hot statement read from changing until it commits. A row that is being
@@ -40,10 +42,26 @@ def _time_bits(at: datetime) -> int:
 
 
 def parse_id(text: str) -> uuid.UUID | None:
+    """Read a UUID, or a MongoDB ObjectId from a path of Relaycorp's server."""
+    text = text.strip()
     try:
-        return uuid.UUID(text.strip())
+        return _from_object_id(text) if _OBJECT_ID.fullmatch(text) else uuid.UUID(text)
     except ValueError:
         return None
+
+
+def format_id(row_id: uuid.UUID) -> str:
+    """The id as a path spells it. An imported row keeps the path that it had."""
+    digits = row_id.hex
+    if digits[12:15] != "800":
+        return str(row_id)
+    return f"{int(digits[:12], 16) // 1000:08x}{digits[15]}{digits[17:]}"
+
+
+def _from_object_id(digits: str) -> uuid.UUID:
+    """A UUIDv8 that starts with the time, as ours do, so that the two kinds sort together."""
+    milliseconds = int(digits[:8], 16) * 1000
+    return uuid.UUID(f"{milliseconds:012x}800{digits[8]}8{digits[9:]}")
 
 
 def drop_dead_connection() -> None:

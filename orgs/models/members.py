@@ -3,7 +3,7 @@
 from django.db import models
 from django.utils import timezone
 
-from authority.database import new_id
+from authority.database import format_id, new_id
 from orgs.models.orgs import Org
 
 
@@ -43,7 +43,7 @@ class Member(models.Model):
 
     @property
     def path(self) -> str:
-        return f"{self.org.path}/members/{self.id}"
+        return f"{self.org.path}/members/{format_id(self.id)}"
 
 
 class MemberKey(models.Model):
@@ -59,7 +59,7 @@ class MemberKey(models.Model):
 
     @property
     def path(self) -> str:
-        return f"{self.member.path}/public-keys/{self.id}"
+        return f"{self.member.path}/public-keys/{format_id(self.id)}"
 
     @property
     def via(self) -> str:

@@ -1,0 +1,29 @@
+import uuid
+from datetime import UTC, datetime
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from authority.database import format_id, new_id, parse_id
+
+
+@settings(derandomize=True, database=None)
+@given(st.binary(min_size=12, max_size=12))
+def test_an_object_id_becomes_a_uuid_that_is_spelled_as_before(object_id):
+    parsed = parse_id(object_id.hex().upper())
+
+    assert (parsed.version, format_id(parsed)) == (8, object_id.hex())
+    assert parse_id(str(parsed)) == parsed
+
+
+def test_an_object_id_always_becomes_the_same_uuid_and_sorts_by_its_time():
+    parsed = parse_id("6b2b6eed227b95f94901f6b3")
+    before, after = (new_id(datetime(2026, 12, day, tzinfo=UTC)) for day in (23, 24))
+
+    assert str(parsed) == "01a2a1a9-4dc8-8002-827b-95f94901f6b3"
+    assert before < parsed < after
+
+
+def test_other_ids_are_spelled_as_uuids():
+    for row_id in new_id(), uuid.uuid4():
+        assert format_id(row_id) == str(row_id)
