@@ -71,6 +71,8 @@ def django_db_modify_db_settings(request):
         database.update(postgresql_settings(request.getfixturevalue("postgres").url()))
     else:
         database["TEST"]["NAME"] = database["NAME"] + ".test"  # A file, so that threads share it.
+        # It need not survive a power cut. Real processes keep the real setting.
+        database["OPTIONS"]["init_command"] += "; PRAGMA synchronous=OFF"
     del connections["default"]
 
 
