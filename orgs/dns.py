@@ -11,6 +11,7 @@ from authority.config import current_config
 from authority.dnssec import Chain, Diagnosis, DnssecError, Link, validate_chain
 from authority.dnssec.fetching import fetch_chain
 from authority.jobs import queue
+from authority.jobs.lanes import lane_of
 from authority.outbound import FetchInProgress, on_behalf_of, shares
 from authority.services import services
 from authority.veraid import TxtRecordError, TxtRecordProblem, find_record, parse_records
@@ -40,7 +41,7 @@ log = structlog.get_logger()
 def check_dns(org: Org) -> DnsCheck:
     """Ask the resolvers now, and store what they say."""
     started_at = timezone.now()
-    outcome = _fetch(org)
+    outcome = shares.detach(lambda: _fetch(org.txt_record_name))
     with locked_org(SYSTEM, org.id) as org:
         check = DnsCheck.objects.filter(org=org).first() or DnsCheck(org=org, started_at=started_at)
         if started_at < check.started_at <= timezone.now():
@@ -79,7 +80,8 @@ def still_waiting() -> Problem:
 
 
 def schedule_refresh(org: Org, at: datetime) -> None:
-    queue.schedule(REFRESH_ORG_JOB, str(org.id), run_at=at)
+    lane = lane_of(peer=org.name, tenant=str(org.id))
+    queue.schedule(REFRESH_ORG_JOB, str(org.id), run_at=at, lane=lane)
 
 
 def stored_chain(check: DnsCheck, now: datetime) -> Chain | None:
@@ -96,10 +98,10 @@ def stored_chain(check: DnsCheck, now: datetime) -> Chain | None:
         return None
 
 
-def _fetch(org: Org) -> Chain | DnssecError:
+def _fetch(name: str) -> Chain | DnssecError:
     anchors = current_config().trust_anchors
     try:
-        return fetch_chain(services().resolver, org.txt_record_name, trust_anchors=anchors)
+        return fetch_chain(services().resolver, name, trust_anchors=anchors)
     except DnssecError as error:
         return error
 
