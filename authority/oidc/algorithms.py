@@ -39,7 +39,8 @@ def load_jwk(value: Mapping[str, Any]) -> PublicKey:
     try:
         return _load_jwk(value)
     except (AttributeError, KeyError, TypeError, ValueError):
-        raise ValueError("Not a well-formed RSA, EC or OKP public key") from None
+        kinds = ", ".join(["RSA", *_CURVES, *_EDWARDS_CURVES])
+        raise ValueError(f"it is not a well-formed public key of these kinds: {kinds}") from None
 
 
 def algorithms_for(key: object) -> tuple[str, ...]:

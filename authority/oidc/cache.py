@@ -7,8 +7,9 @@ from typing import NamedTuple, Self
 
 from authority.oidc.discovery import fetch_key_set
 from authority.oidc.errors import KeysUnavailable
-from authority.oidc.key_sets import KeySet, VerificationKey
+from authority.oidc.key_sets import KeySet
 from authority.oidc.unverified_tokens import UnverifiedToken
+from authority.oidc.verification_keys import VerificationKey
 from authority.outbound import FetchInProgress, HttpClient, SingleFlight, TenantCache
 
 _MAX_CACHED_KEYS = 8192
@@ -73,23 +74,26 @@ class KeySetCache:
         source = _Source.of(issuer, jwks_uri)
         return self._current_keys(source, self._read(source))
 
-    def find_signer(
+    def signer_of(
         self, token: UnverifiedToken, issuer: str, jwks_uri: str | None
-    ) -> VerificationKey | None:
+    ) -> VerificationKey:
         source = _Source.of(issuer, jwks_uri)
         entry = self._read(source)
         keys = self._current_keys(source, entry)
-        signer = keys.find_signer(token)
-        if signer or keys.has_key_named_by(token) or not entry.may_refetch:
+        if signer := keys.find_signer(token):
             return signer
-        # The provider may have a new key. Or the key id is made up, hence the limit on refetches.
-        try:
-            newer = self._refresh(source, entry, for_unknown_key=True).usable_keys
-        except KeysUnavailable:
-            return None
-        except FetchInProgress:
-            raise _still_fetching() from None
-        return newer.find_signer(token) if newer and newer is not keys else None
+        # The provider may have a new key, even under an old id. Or the token is forged, hence the
+        # limit on refetches.
+        if entry.may_refetch:
+            try:
+                newer = self._refresh(source, entry, for_unknown_key=True).usable_keys
+            except KeysUnavailable:
+                newer = None
+            except FetchInProgress:
+                raise _still_fetching() from None
+            if newer and newer is not keys:
+                return newer.signer_of(token)
+        raise keys.mismatch(token)
 
     def _current_keys(self, source: _Source, entry: _Entry) -> KeySet:
         if entry.keys and _within(entry.lifetime_seconds, entry.fetched_at):
@@ -135,7 +139,7 @@ class KeySetCache:
 
     def _write(self, source: _Source, entry: _Entry) -> _Entry:
         if entry.keys:
-            self._entries.put(source, entry, size=entry.keys.key_count)
+            self._entries.put(source, entry, size=entry.keys.entry_count)
             self._failures.discard(source)
         else:
             self._failures.put(source, entry)

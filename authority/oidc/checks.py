@@ -6,10 +6,10 @@ from typing import NamedTuple
 from authority.oidc.algorithms import ALGORITHMS
 from authority.oidc.cache import KeySetCache
 from authority.oidc.conditions import is_text
-from authority.oidc.errors import ExpiredToken, InvalidToken, KeysUnavailable, OidcError
-from authority.oidc.key_sets import VerificationKey
+from authority.oidc.errors import ExpiredToken, InvalidToken, OidcError
 from authority.oidc.policy import TokenPolicy
 from authority.oidc.unverified_tokens import MAX_CLOCK_SKEW_SECONDS, UnverifiedToken
+from authority.oidc.verification_keys import VerificationKey
 
 
 class Outcome(NamedTuple):
@@ -56,19 +56,17 @@ class TokenChecks:
         error: OidcError | None = None
         try:
             self.signer = None if skip else self._find_signer()
-        except KeysUnavailable as unavailable:
-            error = unavailable
+        except OidcError as failure:
+            error = failure
         if skip:
             error = InvalidToken("The signature is not checked until header and issuer are right")
-        elif self.signer is None and error is None:
-            error = InvalidToken("The token's signature does not match any of the issuer's keys")
         actual = {"alg": self.token.header.get("alg"), "kid": self.token.header.get("kid")}
         return Outcome("signature", "by one of the issuer's keys", actual, error)
 
-    def _find_signer(self) -> VerificationKey | None:
+    def _find_signer(self) -> VerificationKey:
         if self.policy.inline_keys is not None:
-            return self.policy.inline_keys.find_signer(self.token)
-        return self._key_sets.find_signer(self.token, self.policy.issuer, self.policy.jwks_uri)
+            return self.policy.inline_keys.signer_of(self.token)
+        return self._key_sets.signer_of(self.token, self.policy.issuer, self.policy.jwks_uri)
 
     def _audience(self) -> Outcome:
         actual = self._claims.get("aud")

@@ -17,8 +17,9 @@ from urllib3.util import parse_url
 from authority.oidc.checks import check_header
 from authority.oidc.conditions import is_text
 from authority.oidc.errors import InvalidToken, OidcError
-from authority.oidc.key_sets import VerificationKey, is_private
+from authority.oidc.key_sets import is_private
 from authority.oidc.unverified_tokens import MAX_CLOCK_SKEW_SECONDS, UnverifiedToken, peek_token
+from authority.oidc.verification_keys import VerificationKey
 
 __all__ = ["ALGORITHMS", "DpopNonces", "DpopProof", "InvalidProof", "NonceRequired", "verify_proof"]
 

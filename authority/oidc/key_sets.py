@@ -1,61 +1,45 @@
 """Public keys, built once and chosen by key id and algorithm."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import load_der_public_key
-from jose.backends.base import Key
 
-from authority.oidc.algorithms import algorithms_for, build_verifier, load_jwk
+from authority.oidc.algorithms import algorithms_for
+from authority.oidc.errors import InvalidToken
 from authority.oidc.unverified_tokens import UnverifiedToken
+from authority.oidc.verification_keys import VerificationKey, key_id_of, quoted
 
-_MAX_KEYS_READ = 200
-_MAX_KEY_ID_LENGTH = 512
+MAX_KEYS_READ = 200
+
 _MAX_PROVIDER_KEYS_TRIED = 5
 _MAX_REGISTERED_KEYS_TRIED = 32  # A member may well have a key for each device.
+_MAX_SKIPS_EXPLAINED = 3
 _REGISTERED_KEY_ALGORITHMS = ("RS256", "PS256")
 _PRIVATE_MEMBERS = frozenset({"d", "p", "q", "dp", "dq", "qi", "oth", "priv"})
+_MISMATCH = "The token's signature does not match any of the issuer's keys"
 
 
-@dataclass(frozen=True)
-class VerificationKey:
+class _Skipped(NamedTuple):
     id: str | None
-    verifiers: Mapping[str, Key]
+    reason: str
 
-    @classmethod
-    def build(cls, key_id: str | None, key: object, algorithms: Iterable[str]) -> Self:
-        verifiers = {name: build_verifier(key, name) for name in algorithms}
-        if not verifiers:
-            raise ValueError("The key suits none of the accepted algorithms")
-        return cls(key_id, verifiers)
-
-    @classmethod
-    def from_jwk(cls, value: object) -> Self:
-        if not isinstance(value, Mapping) or not _is_for_verifying(value):
-            raise ValueError("Not a key for verifying signatures")
-        key_id = value.get("kid")
-        if key_id is not None and (not isinstance(key_id, str) or len(key_id) > _MAX_KEY_ID_LENGTH):
-            raise ValueError("Malformed key id")
-        key = load_jwk(value)
-        algorithms = algorithms_for(key)
-        named = value.get("alg")
-        if named is None or (named in algorithms and "EdDSA" in algorithms):  # Only synonyms.
-            return cls.build(key_id, key, algorithms)
-        return cls.build(key_id, key, [name for name in algorithms if name == named])
-
-    def signed(self, token: UnverifiedToken) -> bool:
-        verifier = self.verifiers.get(token.header["alg"])
-        return verifier is not None and verifier.verify(token.signed_part, token.signature)
+    def __str__(self) -> str:
+        key = 'A key without a "kid"' if self.id is None else f"The key {quoted(self.id)}"
+        return f"{key} was skipped because {self.reason}"
 
 
 @dataclass(frozen=True, eq=False)
 class KeySet:
     _keys: tuple[VerificationKey, ...]
-    _max_tried: int
+    _skipped: tuple[_Skipped, ...] = ()
+    _is_cut_short: bool = False
+    # Anyone may send a token, and must not learn which keys a member has registered.
+    _is_registered: bool = False
 
     @classmethod
     def from_jwks(cls, value: object) -> Self:
@@ -65,13 +49,19 @@ class KeySet:
             raise ValueError('A key set must be a JSON object with a list named "keys"')
         if any(is_private(entry) for entry in (value, *entries)):
             raise ValueError("The key set holds a private key: replace it, and give its public key")
-        keys = tuple(_usable_keys(entries[:_MAX_KEYS_READ]))
+        keys, skipped = [], []
+        for entry in entries[:MAX_KEYS_READ]:
+            try:
+                keys.append(VerificationKey.from_jwk(entry))
+            except ValueError as error:
+                skipped.append(_Skipped(key_id_of(entry), str(error)))
         if not keys:
-            raise ValueError(
+            lack = (
                 "The key set has no usable signing key: RSA of 2048 to 8192 bits, P-256, P-384, "
                 "P-521, Ed25519 or Ed448"
             )
-        return cls(keys, _MAX_PROVIDER_KEYS_TRIED)
+            raise ValueError(". ".join([lack, *_explain(skipped)]))
+        return cls(tuple(keys), tuple(skipped), len(entries) > MAX_KEYS_READ)
 
     @classmethod
     def from_rsa_keys(cls, public_keys_der: Mapping[str, bytes]) -> Self:
@@ -80,44 +70,69 @@ class KeySet:
             VerificationKey.build(key_id, _load_rsa_key(der), _REGISTERED_KEY_ALGORITHMS)
             for key_id, der in public_keys_der.items()
         )
-        return cls(keys, _MAX_REGISTERED_KEYS_TRIED)
+        return cls(keys, _is_registered=True)
 
     @property
     def key_count(self) -> int:
+        """Of those that can be used."""
         return len(self._keys)
 
-    def has_key_named_by(self, token: UnverifiedToken) -> bool:
-        key_id = token.header.get("kid")
-        return key_id is not None and any(key.id == key_id for key in self._keys)
+    @property
+    def entry_count(self) -> int:
+        return len(self._keys) + len(self._skipped)
 
     def find_signer(self, token: UnverifiedToken) -> VerificationKey | None:
-        key_id = token.header.get("kid")
-        keys: Iterable[VerificationKey] = self._keys
-        if key_id is not None:
-            named = [key for key in self._keys if key.id == key_id]
-            keys = named or [key for key in self._keys if key.id is None]
-        compatible = [key for key in keys if token.header["alg"] in key.verifiers]
-        for key in compatible[: self._max_tried]:
+        limit = _MAX_REGISTERED_KEYS_TRIED if self._is_registered else _MAX_PROVIDER_KEYS_TRIED
+        compatible = [key for key in self._meant_by(token) if token.header["alg"] in key.verifiers]
+        for key in compatible[:limit]:
             if key.signed(token):
                 return key
         return None
+
+    def signer_of(self, token: UnverifiedToken) -> VerificationKey:
+        if signer := self.find_signer(token):
+            return signer
+        raise self.mismatch(token)
+
+    def mismatch(self, token: UnverifiedToken) -> InvalidToken:
+        """Say why there is no signer, with each key that the token may mean but was not tried."""
+        if self._is_registered:
+            return InvalidToken(_MISMATCH)
+        key_id, algorithm = token.header.get("kid"), token.header["alg"]
+        meant = self._meant_by(token)
+        unsuited = [
+            _Skipped(key.id, f"it is for {', '.join(key.verifiers)}, but the token is {algorithm}")
+            for key in meant
+            if algorithm not in key.verifiers
+        ]
+        unusable = [key for key in self._skipped if key_id is None or key.id == key_id]
+        notes = []
+        if not (meant or unusable):
+            notes.append('None of them has the token\'s "kid"')
+            unusable = [key for key in self._skipped if key.id is None]
+        notes += _explain(unsuited + unusable)
+        if len(meant) - len(unsuited) > _MAX_PROVIDER_KEYS_TRIED:
+            notes.append(f'Only {_MAX_PROVIDER_KEYS_TRIED} keys are tried: name one with "kid"')
+        if self._is_cut_short:
+            notes.append(f"All keys after the first {MAX_KEYS_READ} were skipped")
+        return InvalidToken(". ".join([_MISMATCH, *notes]))
+
+    def _meant_by(self, token: UnverifiedToken) -> Sequence[VerificationKey]:
+        if (key_id := token.header.get("kid")) is None:
+            return self._keys
+        named = [key for key in self._keys if key.id == key_id]
+        return named or [key for key in self._keys if key.id is None]
 
 
 def is_private(jwk: object) -> bool:
     return isinstance(jwk, Mapping) and not _PRIVATE_MEMBERS.isdisjoint(jwk)
 
 
-def _is_for_verifying(jwk: Mapping[str, Any]) -> bool:
-    operations = jwk.get("key_ops")
-    return jwk.get("use") in (None, "sig") and (
-        not operations or (isinstance(operations, list) and "verify" in operations)
-    )
-
-
-def _usable_keys(entries: list[object]) -> Iterator[VerificationKey]:
-    for entry in entries:
-        with suppress(ValueError):
-            yield VerificationKey.from_jwk(entry)
+def _explain(skipped: Sequence[_Skipped]) -> list[str]:
+    notes = [str(key) for key in skipped[:_MAX_SKIPS_EXPLAINED]]
+    if more := len(skipped) - len(notes):
+        notes.append(f"Other keys that were skipped: {more}")
+    return notes
 
 
 def _load_rsa_key(public_key_der: bytes) -> rsa.RSAPublicKey:

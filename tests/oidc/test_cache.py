@@ -210,11 +210,34 @@ def test_unknown_key_ids_cause_one_fetch_in_ten_seconds(issuer, clock, status):
     assert issuer.verify()
 
 
-def test_a_bad_signature_under_a_known_key_causes_no_fetch(issuer):
+def test_a_key_that_is_replaced_under_the_same_id_is_fetched_at_once(issuer):
     issuer.verify()
-    with pytest.raises(InvalidToken):
-        issuer.verify(issuer.token(NEW, kid="old"))
-    assert issuer.fetches == 1
+    issuer.server.routes["/keys"] = Reply.json({"keys": [NEW.jwk(kid="old")]})
+    assert issuer.verify(issuer.token(NEW, kid="old"))
+    with pytest.raises(InvalidToken, match="signature"):
+        issuer.verify(issuer.token(OLD))
+    assert issuer.fetches == 2
+
+
+def test_bad_signatures_under_a_known_id_cause_one_fetch_in_ten_seconds(issuer, clock):
+    issuer.verify()
+    for _ in range(12):
+        with pytest.raises(InvalidToken, match="signature"):
+            issuer.verify(issuer.token(NEW, kid="old"))
+        clock.shift(1)
+    assert issuer.fetches == 3
+
+
+def test_the_error_and_the_report_name_a_skipped_key(issuer, server):
+    key = signer("RSA")
+    server.routes["/keys"] = Reply.json({"keys": [key.jwk(alg="RS256")]})
+    token = issuer.token(key, alg="PS256")
+    with pytest.raises(
+        InvalidToken, match=r'"main" .* for RS256, but the token is PS256'
+    ) as caught:
+        issuer.verify(token)
+    report = explain_token(token, issuer.policy, issuer.cache, now=datetime.now(UTC))
+    assert [check.detail for check in report.checks if not check.ok] == [str(caught.value)]
 
 
 @pytest.mark.parametrize("reply", [Reply(503), Reply(body=b"<html>"), Reply.json({"keys": []})])

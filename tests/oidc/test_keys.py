@@ -3,7 +3,8 @@ from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from authority.oidc import KeySet, peek_token
+from authority.oidc import InvalidToken, KeySet, peek_token
+from authority.oidc.inline_keys import trim_jwks
 from tests.support.jwts import base64url, signer
 
 
@@ -15,31 +16,82 @@ def spki(key):
     return key.key.public_key().public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
 
 
+def refusal(keys, key, **header):
+    with pytest.raises(InvalidToken) as caught:
+        keys.signer_of(peek_token(key.sign({}, **header)))
+    return str(caught.value)
+
+
 @pytest.mark.parametrize(
-    ("kind", "members"),
+    ("kind", "members", "reason"),
     [
-        ("RSA", {"use": "enc"}),
-        ("RSA", {"key_ops": ["encrypt"]}),
-        ("RSA", {"alg": "RSA-OAEP"}),
-        ("RSA", {"alg": "ES256"}),
-        ("RSA", {"n": None}),
-        ("RSA", {"n": base64url(b"\xff" * 1025)}),
-        ("RSA", {"e": "AQ"}),
-        ("RSA", {"e": base64url(b"\xff" * 9)}),
-        ("RSA-1024", {}),
-        ("P-256", {"kty": "AKP"}),
-        ("P-256", {"kty": "oct", "k": "c2VjcmV0"}),
-        ("P-256", {"crv": "secp256k1"}),
-        ("P-256", {"y": "AQ"}),
-        ("P-256", {"kid": 7}),
-        ("Ed25519", {"crv": "X25519"}),
+        ("RSA", {"use": "enc"}, '"use" is "enc"'),
+        ("RSA", {"use": "x509-svid"}, '"use" is "x509-svid"'),
+        ("RSA", {"use": "<\n\ud800>"}, '"use" is (not shown)'),
+        ("RSA", {"key_ops": ["encrypt"]}, "key_ops"),
+        ("RSA", {"key_ops": ["unheard of"]}, "key_ops"),
+        ("RSA", {"alg": "RSA-OAEP"}, '"alg" is "RSA-OAEP"'),
+        ("RSA", {"alg": "ES256"}, '"alg" is "ES256"'),
+        ("RSA", {"n": None}, "well-formed"),
+        ("RSA", {"n": base64url(b"\xff" * 1025)}, "2048 to 8192 bits with"),
+        ("RSA", {"e": "AQ"}, "well-formed"),
+        ("RSA", {"e": base64url(b"\xff" * 9)}, "exponent"),
+        ("RSA-1024", {}, "2048 to 8192 bits with"),
+        ("P-256", {"kty": "AKP"}, "of these kinds"),
+        ("P-256", {"kty": "oct", "k": "c2VjcmV0"}, "of these kinds"),
+        ("P-256", {"crv": "secp256k1"}, "of these kinds"),
+        ("P-256", {"y": "AQ"}, "well-formed"),
+        ("P-256", {"kid": 7}, '"kid" is not a string'),
+        ("Ed25519", {"crv": "X25519"}, "of these kinds"),
     ],
 )
-def test_unusable_keys_are_skipped(kind, members):
+def test_unusable_keys_are_skipped_and_errors_say_which_and_why(kind, members, reason):
     unusable = signer(kind).jwk(**members)
-    assert KeySet.from_jwks({"keys": [unusable, "junk", None, signer().jwk()]}).key_count == 1
-    with pytest.raises(ValueError, match="no usable signing key"):
+    jwks = {"keys": [unusable, "junk", None, signer(name="good").jwk()]}
+    keys = KeySet.from_jwks(jwks)
+    assert keys.key_count == KeySet.from_jwks(trim_jwks(jwks)).key_count == 1
+    with pytest.raises(ValueError, match="no usable signing key") as caught:
         KeySet.from_jwks({"keys": [unusable]})
+    for message in (str(caught.value), refusal(keys, signer(kind))):
+        assert reason in message
+        assert ('without a "kid"' if "kid" in members else 'The key "main" was') in message
+
+
+def test_a_spiffe_bundle_gives_its_jwt_keys():
+    keys = [signer(name="ca").jwk(use="x509-svid", kid=None), signer().jwk(use="jwt-svid")]
+    bundle = KeySet.from_jwks({"keys": keys, "spiffe_sequence": 1, "spiffe_refresh_hint": 300})
+    assert accepts(bundle, signer())
+    assert not accepts(bundle, signer(name="ca"), kid=None)
+
+
+def test_an_error_says_when_keys_were_left_untried_or_unread():
+    jwks = {"keys": [signer().jwk()] * 200 + [signer(name="last").jwk()]}
+    keys = KeySet.from_jwks(jwks)
+    assert 'None of them has the token\'s "kid"' in refusal(keys, signer(name="last"))
+    assert "after the first 200" in refusal(keys, signer(name="last"))
+    assert "Only 5 keys are tried" in refusal(keys, signer(name="last"), kid=None)
+    assert "Other keys that were skipped: 197" in refusal(keys, signer("RSA"), kid=None)
+
+
+def test_an_error_does_not_tell_which_keys_are_registered():
+    some = KeySet.from_rsa_keys({"main": spki(signer("RSA"))})
+    assert refusal(some, signer()) == refusal(KeySet.from_rsa_keys({}), signer())
+
+
+def test_trimming_keeps_only_what_is_read_and_a_few_keys_to_explain():
+    good, junk = signer("RSA").jwk(use="sig", alg="RS256"), [[["junk"] * 100]]
+    for_encrypting = signer(name="other").jwk(use="enc")
+    keys = [
+        junk,
+        {"kty": "RSA", "kid": "junk"},
+        good | {"x5c": junk, "crv": "junk", "key_ops": ["verify", "verify", junk]},
+        good | {"n": "AAAA" * 1000 + good["n"]},
+        good | {"use": junk},
+        *[for_encrypting] * 9,
+    ]
+    assert trim_jwks({"keys": keys, "more": junk}) == {
+        "keys": [good | {"key_ops": ["verify"]}, *[for_encrypting] * 3]
+    }
 
 
 @pytest.mark.parametrize("value", [None, [], "keys", {}, {"keys": {}}])
@@ -101,5 +153,8 @@ def test_registered_keys_must_be_strong_rsa_keys():
 )
 def test_no_odd_key_spoils_its_neighbours(kind, member, value):
     good = signer("P-384")
-    keys = KeySet.from_jwks({"keys": [signer(kind).jwk(**{member: value}), good.jwk()]})
+    jwks = {"keys": [signer(kind).jwk(**{member: value}), good.jwk()]}
+    keys, trimmed = KeySet.from_jwks(jwks), KeySet.from_jwks(trim_jwks(jwks))
     assert accepts(keys, good)
+    assert accepts(trimmed, good)
+    assert trimmed.key_count <= keys.key_count
