@@ -15,12 +15,14 @@ from authority.jobs.models import Job
 from awala.event_sink import PUBLISH_EVENT_JOB
 from awala.models import BundleRequest
 from awala.operations import DELIVER_BUNDLE_JOB
+from credentials import github_events
 from orgs.admin import chain_diagram
 from orgs.dns import REFRESH_ORG_JOB
 from orgs.key_lifecycle import DESTROY_KEY_JOB
 from orgs.models import Org
 
 _EXAMPLES = 5
+_MAX_SPECS_NAMED = 20
 _MAX_HEARTBEAT_AGE = 4 * queue.HEARTBEAT_INTERVAL
 _LONG_WAIT = timedelta(minutes=10)
 _JOB_NAMES = {
@@ -42,7 +44,7 @@ class Concern:
 
 def concerns() -> list[Concern]:
     """The gravest first."""
-    found = [*_worker(), *_orgs(), *_failing_jobs()]
+    found = [*_worker(), *_orgs(), *_failing_jobs(), *_github_specs()]
     return sorted(found, key=lambda concern: ("bad", "warning", "neutral").index(concern.level))
 
 
@@ -93,3 +95,19 @@ def _failing_jobs() -> Iterator[Concern]:
         url = list_url(BundleRequest, state="failing") if kind == DELIVER_BUNDLE_JOB else ""
         name = _JOB_NAMES.get(kind, f"Jobs of the kind {kind}")
         yield Concern("bad", f"{name} are failing: {count:,}", examples, url)
+
+
+def _github_specs() -> Iterator[Concern]:
+    specs = list(github_events.specs_lacking_event_name().order_by("pk")[: _MAX_SPECS_NAMED + 1])
+    if not specs:
+        return
+    named = [
+        (link(spec), f"{spec.member}, {spec.auth['jwtSubjectValue'][:100]}")
+        for spec in specs[:_MAX_SPECS_NAMED]
+    ]
+    count, advice = str(len(specs)), f"{github_events.RISK} {github_events.FIX}"
+    if len(specs) > _MAX_SPECS_NAMED:
+        count = f"over {_MAX_SPECS_NAMED}"
+        advice += " `veraid-authority doctor` lists them all."
+    headline = f"Any event_name is accepted by {count} GitHub Actions spec{pluralize(len(specs))}"
+    yield Concern("warning", headline, [("", advice), *named])

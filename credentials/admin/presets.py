@@ -41,7 +41,9 @@ PLATFORMS = {
     "github": Platform(
         "GitHub Actions",
         "Bind the repository's id, which a new owner of its name does not get. "
-        "This prints it: gh api repos/OWNER/NAME --jq .id",
+        "Keep the rule for event_name, since strangers can start some other events on your main "
+        "branch. Add one for environment or workflow_ref, or every workflow is accepted. "
+        "This prints the id: gh api repos/OWNER/NAME --jq .id",
         "the job of your workflow",
         """\
 permissions:
@@ -54,13 +56,14 @@ steps:
         {
             "provider_issuer_url": GITHUB_ISSUER,
             "jwt_subject_claim": "repository_id",
-            "claims": '{"ref": "refs/heads/main"}',
+            "claims": '{"ref": "refs/heads/main", "event_name": ["push", "workflow_dispatch"]}',
         },
         {"jwt_subject_value": "123456789"},
     ),
     "gitlab": Platform(
         "GitLab",
-        "The issuer is your instance's URL. The project's id is under Settings, General.",
+        "The issuer is your instance's URL. The project's id is under Settings, General. Keep the "
+        "rule for pipeline_source, which shuts out merge requests and trigger tokens.",
         ".gitlab-ci.yml",
         """\
 sign:
@@ -73,13 +76,14 @@ sign:
         {
             "provider_issuer_url": "https://gitlab.com",
             "jwt_subject_claim": "project_id",
-            "claims": '{"ref_protected": "true"}',
+            "claims": '{"ref_protected": "true", "pipeline_source": ["push", "web"]}',
         },
         {"jwt_subject_value": "12345678"},
     ),
     "google": Platform(
         "Google Cloud",
-        "Bind the service account's email, or its numeric sub, which is never reused.",
+        "Bind the service account's email, or its numeric sub, which is never reused. Whoever "
+        "may act as the account gets its tokens, so give the workload an account of its own.",
         "a script that runs as the service account",
         """\
 ACCOUNT=http://metadata.google.internal/computeMetadata/v1/instance/service-accounts/default
@@ -91,6 +95,7 @@ TOKEN=$(curl -sS --fail -H 'Metadata-Flavor: Google' \\
     ),
     "kubernetes": Platform(
         "Kubernetes",
+        "Whoever may create pods in the namespace can use any of its service accounts. "
         "The issuer is in: kubectl get --raw /.well-known/openid-configuration. If this server "
         "cannot reach it, paste into Inline keys the output of: kubectl get --raw /openid/v1/jwks",
         "the pod's spec",

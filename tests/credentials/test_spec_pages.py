@@ -55,6 +55,23 @@ def test_a_preset_accepts_its_platforms_token_and_no_impostors(tenants, browser,
     assert tenants.verify(tenants.exchange(saved(tenants), token)).member_name == "alice"
 
 
+@pytest.mark.parametrize(
+    ("name", "claim", "events"),
+    [
+        ("github", "event_name", ["pull_request_target", "workflow_run", "issue_comment"]),
+        ("gitlab", "pipeline_source", ["merge_request_event", "trigger"]),
+    ],
+)
+def test_a_preset_refuses_runs_that_strangers_can_start(tenants, add, name, claim, events):
+    real, jwks = REAL[name], json.dumps(tenants.provider.jwks)
+    add(name, jwt_subject_value=real.binding["jwtSubjectValue"], jwks=jwks)
+    spec = saved(tenants)
+    for event in ["push", *events]:
+        claims = {"ref": "refs/heads/main", claim: event}
+        token = real.token(tenants.provider, spec["exchangeUrl"], **claims)
+        assert tenants.exchange(spec, token).status_code == (200 if event == "push" else 401)
+
+
 @pytest.mark.parametrize("name", ["github", "gitlab", "google", "kubernetes", "entra-v1"])
 def test_an_audience_stays_a_value_in_its_snippet(provider, tmp_path, name):
     audience = "a'b\"\n$(touch ran) `touch ran` ${{ secrets.X }}: #"

@@ -83,6 +83,7 @@ PLATFORMS = {
             "ref": "main",
             "ref_type": "branch",
             "ref_protected": "true",
+            "pipeline_source": "push",
             "runner_id": 12270,
         },
         _binding("project_id", "48211937", claims={"ref_protected": "true"}),
