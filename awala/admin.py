@@ -101,8 +101,8 @@ class Deliveries(Section):
     @admin.display(description="")
     def button(self, row: Any) -> str | None:
         # It belongs to the form that the list's template has for buttons, not to that of the rows.
-        html = '<button class="button" form="row-buttons" formaction="{}">Retry now</button>'
-        return format_html(html, url_of(row, "retry")) if row.last_error else None
+        html = '<button class="button quiet-button" form="row-buttons" formaction="{}">{}</button>'
+        return format_html(html, url_of(row, "retry"), "Retry now") if row.last_error else None
 
 
-site.add_section(90, BundleRequest, Deliveries)
+site.add_section(45, BundleRequest, Deliveries, group="VeraId")

@@ -17,7 +17,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern, path
 
-from authority.admin import paging
+from authority.admin import paging, tables
 from authority.database import parse_id
 from authority.text import is_storable
 
@@ -46,16 +46,18 @@ class KeysetList(ChangeList):
             raise IncorrectLookupParameters from None
         self.result_list = self.page.rows
         self.result_count = self.full_result_count = len(self.page.rows)
-        self.show_admin_actions, self.show_full_result_count = bool(self.page.rows), False
-        self.can_show_all = self.multi_page = False
+        self.is_narrowed = any(self.params.values())
         self.first_url = after and self.get_query_string()
         self.next_url = self.page.next_after and self.get_query_string(
             {AFTER: self.page.next_after}
         )
 
+    def table(self) -> tables.Table:
+        return tables.tabulate(self.model_admin, self.page.rows)
+
     def read(self, after: object, size: int) -> paging.Page:
         section = self.model_admin
-        scan_for = section.scan_for(self.query) if self.query else None
+        scan_for = section.scan_for(text) if (text := self.query.strip()) else None
         return paging.read_page(self.queryset, section.order, after, size, scan_for)
 
 
@@ -69,7 +71,6 @@ class Section(admin.ModelAdmin):  # type: ignore[type-arg]
     list_display_links = None
     list_per_page = 50
     preserve_filters = False
-    search_fields = ("id",)  # Only makes the box appear: `search` does the searching.
     show_facets = admin.ShowFacets.NEVER
     sortable_by = ()
 
@@ -110,7 +111,8 @@ class Section(admin.ModelAdmin):  # type: ignore[type-arg]
         return find_and_show
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        context = {"title": self.title, "tools": self.tools(request)}
+        actions = [choice for choice in self.get_action_choices(request) if choice[0]]
+        context = {"title": self.title, "tools": self.tools(request), "actions": actions}
         return super().changelist_view(request, context)
 
     def response_action(self, request: HttpRequest, queryset: QuerySet[Any]) -> Any:
@@ -129,7 +131,7 @@ class Section(admin.ModelAdmin):  # type: ignore[type-arg]
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
     ) -> tuple[QuerySet[Any], bool]:
-        return self.search(queryset, search_term) if search_term else queryset, False
+        return self.search(queryset, text) if (text := search_term.strip()) else queryset, False
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
         return any(lookup == getattr(each, "parameter_name", None) for each in self.list_filter)

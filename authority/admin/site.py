@@ -1,7 +1,6 @@
 """The site, and who may sign in to it."""
 
 from collections.abc import Callable
-from operator import attrgetter
 from typing import Any
 
 import structlog
@@ -10,7 +9,9 @@ from django.contrib.admin.forms import AdminAuthenticationForm
 from django.contrib.sessions.backends.db import SessionStore
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponse
-from django.urls import URLPattern, URLResolver, reverse
+from django.urls import URLPattern, URLResolver
+
+from authority.admin import menu
 
 # Stock routes that show models by app, or look any of them up by id.
 _UNUSED_ROUTES = ("app_list", "autocomplete", "view_on_site")
@@ -36,6 +37,10 @@ class Site(admin.AdminSite):
     login_form = SignInForm
     home_page: Callable[[HttpRequest], HttpResponse]  # Set by the app that draws it.
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._menu = [menu.Entry(0, "", "Dashboard", "admin:index")]
+
     def has_permission(self, request: HttpRequest) -> bool:
         return _is_super_admin(request.user)
 
@@ -46,19 +51,22 @@ class Site(admin.AdminSite):
         return []  # The menu takes its place.
 
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
-        home = reverse("admin:index")
-        menu = [("Dashboard", home, request.path == home)]
-        for section in sorted(self._registry.values(), key=attrgetter("menu_position")):
-            url = reverse(f"admin:{section.opts.app_label}_{section.opts.model_name}_changelist")
-            menu.append((getattr(section, "title", ""), url, request.path.startswith(url)))
-        return {**super().each_context(request), "menu": menu}
+        return {**super().each_context(request), "menu": menu.draw(self._menu, request.path)}
 
     def index(self, request: HttpRequest, extra_context: Any = None) -> Any:
         return self.home_page(request)
 
-    def add_section(self, position: int, model: type[Model], section: type[Any]) -> None:
-        """Give the model a list and its pages. The menu is in the order of `position`."""
-        self.register(model, section, menu_position=position)
+    def add_section(
+        self, position: int, model: type[Model], section: type[Any], *, group: str = ""
+    ) -> None:
+        """Give the model a list and its pages, and the list a place in the menu."""
+        self.register(model, section)
+        url_name = f"admin:{model._meta.app_label}_{model._meta.model_name}_changelist"
+        self.add_menu_link(position, section.title, url_name, group=group)
+
+    def add_menu_link(self, position: int, label: str, url_name: str, *, group: str = "") -> None:
+        """The menu is in the order of `position`. Links with no group stand at its top."""
+        self._menu.append(menu.Entry(position, group, label, url_name))
 
     def add_row_page(self, model: type[Model], name: str, view: Callable[..., Any]) -> None:
         """Add a page for each row to the section that another app has for the model."""

@@ -7,6 +7,7 @@ from datetime import timedelta
 from django.db.models import Count
 from django.template.defaultfilters import pluralize
 from django.utils import timezone
+from django.utils.html import format_html
 from django.utils.timesince import timesince
 
 from authority.admin.pages import Level, link, list_url
@@ -52,9 +53,11 @@ def _worker() -> Iterator[Concern]:
     now, heartbeat = timezone.now(), queue.last_heartbeat()
     if heartbeat is None or now - heartbeat > _MAX_HEARTBEAT_AGE:
         since = f"has been silent for {timesince(heartbeat)}" if heartbeat else "has never run"
-        advice = (
+        advice: str = format_html(
             "Without it no Awala bundle is delivered, and no DNS fault is noticed ahead of time. "
-            "Run `veraid-authority worker`, or `serve` without --no-worker."
+            "Run <code>{}</code>, or start the server without <code>{}</code>.",
+            "veraid-authority worker",
+            "--no-worker",
         )
         yield Concern("bad", f"The worker {since}", [("", advice)])
         return

@@ -7,7 +7,7 @@ from credentials.models import SignatureSpec
 from orgs.admin.extension_points import MEMBER_CARDS, ORG_LINKS, PUBLIC_KEY_BUTTONS
 from orgs.models import MemberKey
 
-site.add_section(30, SignatureSpec, spec_pages.Specs)
+site.add_section(30, SignatureSpec, spec_pages.Specs, group="VeraId")
 site.add_row_page(MemberKey, "bundle", member_bundle_pages.bundle)
 
 ORG_LINKS.add(30, lambda _, org: ("Specs", list_url(SignatureSpec, org=org.id)))

@@ -13,12 +13,12 @@ from orgs.admin import (
 from orgs.admin.extension_points import MEMBER_CARDS, ORG_LINKS
 from orgs.models import ApiKey, Event, IssuedCertificate, Member, MemberKey, Org
 
-site.add_section(10, Org, org_pages.Orgs)
-site.add_section(20, Member, member_pages.Members)
-site.add_section(40, MemberKey, public_key_pages.MemberKeys)
-site.add_section(50, ApiKey, api_key_pages.ApiKeys)
-site.add_section(70, IssuedCertificate, certificate_pages.Certificates)
-site.add_section(80, Event, event_pages.Events)
+site.add_section(10, Org, org_pages.Orgs, group="Directory")
+site.add_section(20, Member, member_pages.Members, group="Directory")
+site.add_section(25, ApiKey, api_key_pages.ApiKeys, group="Directory")
+site.add_section(35, MemberKey, public_key_pages.MemberKeys, group="VeraId")
+site.add_section(40, IssuedCertificate, certificate_pages.Certificates, group="VeraId")
+site.add_section(80, Event, event_pages.Events, group="Server")
 site.add_row_page(Member, "token", public_key_pages.add_import_token)
 
 ORG_LINKS.add(10, lambda _, org: ("Members", list_url(Member, org=org.id)))

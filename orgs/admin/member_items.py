@@ -24,7 +24,7 @@ class MemberItems(DeletingSection):
     search_help_text = "Part of the member's name, email or org; or an id."
 
     def tools(self, request: HttpRequest) -> Mapping[str, str]:
-        if "member" in request.GET:
+        if request.GET.get("member"):
             return {self.add_label: list_url(self.model, "add", member=request.GET["member"])}
         return {"Choose a member to add one": list_url(Member)}
 

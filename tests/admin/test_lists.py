@@ -21,8 +21,18 @@ from awala.operations import schedule_bundle
 from credentials.member_bundles import issue_member_bundle
 from credentials.models import SignatureSpec
 from orgs import audit, dns
-from orgs.admin import csv_export
-from orgs.models import DnsCheck, Event, EventType, IssuedCertificate, Member, MemberKey, SigningKey
+from orgs.admin import csv_export, owner_filters
+from orgs.models import (
+    ApiKey,
+    DnsCheck,
+    Event,
+    EventType,
+    IssuedCertificate,
+    Member,
+    MemberKey,
+    Org,
+    SigningKey,
+)
 from orgs.operations.api_keys import create_api_key
 from orgs.operations.member_lifecycle import create_member
 from tests.support.tenants import TESTER
@@ -114,6 +124,36 @@ def test_searches_and_filters_find_their_rows(tenants, browser):
     ]
     assert len(rows(browser, Event, type="org-created", when="week")) == 2
     assert rows(browser, Event, when="2020-01-01") == []
+
+
+def test_every_list_of_an_orgs_things_can_be_filtered_by_org(tenants, browser):
+    furnish(tenants, tenants.org, "first")
+    furnish(tenants, tenants.other_org, "second")
+    choice = f'<option value="{tenants.other_org.id}">other.example</option>'
+
+    for model in (Member, SignatureSpec, MemberKey, ApiKey, IssuedCertificate, Event):
+        assert choice in browser.read(list_url(model)).text
+        ours, theirs = (rows(browser, model, org=org.id) for org in Org.objects.all())
+        assert 0 < len(ours) < len(ours + theirs) == len(rows(browser, model, org="", q=""))
+        assert rows(browser, model, org="nowhere.example") == []
+
+
+def test_among_many_orgs_the_filter_takes_a_name(tenants, browser, monkeypatch):
+    monkeypatch.setattr(owner_filters, "MAX_LISTED_ORGS", 1)
+
+    assert 'value="example.com"' in browser.read(list_url(Member, org=tenants.org.id)).text
+    assert rows(browser, Member, org=" Other.Example. ") == [tenants.outsider]
+
+
+@pytest.mark.any_database
+def test_the_menu_has_groups_and_marks_the_current_section(tenants, browser):
+    def current(url):
+        menu = browser.read(url).context["menu"]
+        return [(name, link.label) for name in menu for link in menu[name] if link.is_current]
+
+    assert current("/admin/") == [("", "Dashboard")]
+    assert current(url_of(tenants.alice)) == [("Directory", "Members")]
+    assert current("/admin/password_change/") == []
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,8 @@ def test_from_an_empty_server_to_an_exchange(server, installed, page, sign_in, p
     click(page, "Dashboard")
     expect(page.locator(".legend")).to_contain_text("1 issued")
     page.set_viewport_size({"width": 375, "height": 700})
-    for section in page.locator(".menu a").all_inner_texts():
+    for section in page.locator(".menu a").all_text_contents():
+        click(page, "Menu")
         page.locator(".menu").get_by_role("link", name=section).click()
         expect(page.locator("h1")).to_have_text(section)
         assert page.evaluate("document.documentElement.scrollWidth") == 375, section
