@@ -18,13 +18,13 @@ _KEY_SIGNED_TOKEN_SECONDS = 300
 
 class Management:
     def __init__(self, url: str, credential: Mapping[str, str], *, allow_http: bool) -> None:
-        self._url = url
+        self.url = url
         self._credential = credential
         self._connection = Connection(url, allow_http=allow_http)
 
     def send(self, method: str, path: str, body: object = None) -> bytes:
         # A whole URL, as a server may give for a link, is held to our origin by the connection.
-        url = self._url + path if path.startswith("/") else path
+        url = self.url + path if path.startswith("/") else path
         return self._connection.request(method, url, self._credential, body)
 
     def read(self, path: str) -> Record:
@@ -40,7 +40,7 @@ class Management:
         seen = set()
         while link:
             if link in seen:
-                raise RequestFailed(f"The pages of {self._url} go round in a circle.")
+                raise RequestFailed(f"The pages of {self.url} go round in a circle.")
             seen.add(link)
             records, link = self._page(link)
             yield from records
@@ -59,7 +59,7 @@ class Management:
         return record
 
     def _not_an_authority(self) -> RequestFailed:
-        return RequestFailed(f"{self._url} does not answer as a VeraId Authority: check the URL.")
+        return RequestFailed(f"{self.url} does not answer as a VeraId Authority: check the URL.")
 
 
 def given(**fields: object) -> Record:

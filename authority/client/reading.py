@@ -46,14 +46,21 @@ def holds_private_key(data: str | bytes) -> bool:
 
 
 def read_private_key(data: str | bytes, password: str | None = None) -> rsa.RSAPrivateKey:
-    """From PKCS #8 or PKCS #1."""
+    key = read_any_private_key(data, password, "an RSA")
+    if not isinstance(key, rsa.RSAPrivateKey):
+        raise InvalidValue("VeraId works with RSA keys only: make one with `veraid keygen`.")
+    return key
+
+
+def read_any_private_key(data: str | bytes, password: str | None, wanted: str) -> object:
+    """From PKCS #8, PKCS #1 or SEC 1. The caller checks that it is of the `wanted` kind."""
     if "Proc-Type: 4,ENCRYPTED" in bare_text(data):
         raise InvalidValue(
             "This key is encrypted in OpenSSL's old format. Convert it: openssl pkcs8 -topk8."
         )
     keys = list(filter(is_private_key, unarmor(data)))
     if not keys:
-        raise InvalidValue(f"This is not an RSA private key: it seems to be {guess_kind(data)}.")
+        raise InvalidValue(f"This is not {wanted} private key: it seems to be {guess_kind(data)}.")
     if len(keys) > 1:
         raise InvalidValue(f"There are {len(keys)} private keys here: give one at a time.")
     try:
@@ -64,15 +71,12 @@ def read_private_key(data: str | bytes, password: str | None = None) -> rsa.RSAP
         return _load_private_key(keys[0], password.encode(errors="surrogateescape"))
 
 
-def _load_private_key(der: bytes, password: bytes | None) -> rsa.RSAPrivateKey:
+def _load_private_key(der: bytes, password: bytes | None) -> object:
     try:
-        key = serialization.load_der_private_key(der, password)
+        return serialization.load_der_private_key(der, password)
     except (ValueError, UnsupportedAlgorithm):
         cause = "the password is wrong" if password else "it is damaged"
         raise InvalidValue(f"The private key cannot be read: {cause}.") from None
-    if not isinstance(key, rsa.RSAPrivateKey):
-        raise InvalidValue("VeraId works with RSA keys only: make one with `veraid keygen`.")
-    return key
 
 
 def read_public_key(data: str | bytes) -> bytes:

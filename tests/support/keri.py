@@ -45,13 +45,15 @@ def rfc3339(**offset):
 
 
 class Key:
-    def __init__(self, curve="ed25519"):
+    def __init__(self, curve="ed25519", seed=None):
+        """The same seed gives the same key."""
         self.curve = curve
+        secret = blake3(seed.encode()).digest() if seed else secrets.token_bytes(32)
         if curve == "ed25519":
-            self.private = ed25519.Ed25519PrivateKey.generate()
+            self.private = ed25519.Ed25519PrivateKey.from_private_bytes(secret)
             self.raw = self.private.public_key().public_bytes_raw()
         else:
-            self.private = ec.generate_private_key(ec.SECP256R1())
+            self.private = ec.derive_private_key(int.from_bytes(secret[1:]), ec.SECP256R1())
             self.raw = self.point(serialization.PublicFormat.CompressedPoint)
         self.hex = self.raw.hex()
         prefix = b"\xed\x01" if curve == "ed25519" else b"\x80\x24"
@@ -92,15 +94,15 @@ class Key:
 class Identity:
     """A log that grows. Keywords replace an event's fields before it is digested and signed."""
 
-    def __init__(self, curve="ed25519", early=False, **fields):
-        self.curve, self.early = curve, early
+    def __init__(self, curve="ed25519", early=False, seed=None, **fields):
+        self.curve, self.early, self.seed = curve, early, seed
         self.events, self.attachments = [], []
-        self.key, self.next_key = Key(curve), Key(curve)
+        self.key, self.next_key = Key(curve, seed), self._new_key()
         self._append("icp", self._establishment() | fields)
         self.did = f"did:keri:{self.events[0]['d']}"
 
     def rotate(self, signer=None, **fields):
-        self.key, self.next_key = self.next_key, Key(self.curve)
+        self.key, self.next_key = self.next_key, self._new_key()
         return self._append("rot", self._establishment() | fields, signer)
 
     def interact(self, *seals, signer=None, **fields):
@@ -129,6 +131,9 @@ class Identity:
 
     def delegate(self, device, **fields):
         return link(self.key, device, **{"issuer": self.did} | fields)
+
+    def _new_key(self):
+        return Key(self.curve, self.seed and f"{self.seed} {len(self.events)}")
 
     def _text(self, code, data):
         return code + (b64(data) if self.early else b64(b"\0" + data)[1:])
