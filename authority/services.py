@@ -27,7 +27,9 @@ class Services:
     def key_store(self, alias: str) -> KeyStore:
         with self._lock:
             if alias not in self._key_stores:
-                self._key_stores[alias] = open_store(alias, self._config.key_stores)
+                makes_keys = alias == self._config.key_store_alias
+                store = open_store(alias, self._config.key_stores, makes_keys=makes_keys)
+                self._key_stores[alias] = store
             return self._key_stores[alias]
 
 

@@ -1,22 +1,35 @@
 """Private keys in their stores: none is left behind."""
 
 import hashlib
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 import structlog
+from django.db import connection
 from django.utils import timezone
 
 from authority.config import current_config
 from authority.jobs import queue
-from authority.keystores import Curve, KeyGenerationLock, KeyStore, KeyStoreError, Padding
+from authority.keystores import (
+    Curve,
+    KeyGenerationLock,
+    KeyStore,
+    KeyStoreError,
+    Padding,
+    creating_keys,
+)
+from authority.outbound import on_behalf_of
 from authority.services import services
 from orgs.models.orgs import KeyInStore
 
 DESTROY_KEY_JOB = "destroy-key"
 SOFTWARE = "SOFTWARE"
+
+_STORE_LAG = timedelta(minutes=10)
 
 _generation_lock = KeyGenerationLock()
 log = structlog.get_logger()
@@ -55,13 +68,27 @@ def creating_curve_key(
 def _creating(key: KeyInStore, create: Callable[[KeyStore], str]) -> Iterator[None]:
     key.store = current_config().key_store_alias
     store = services().key_store(key.store)
-    key.reference = create(store)
+    with creating_keys(partial(_destroy_later, key.store, threading.current_thread())):
+        key.reference = create(store)
     try:
-        key.public_key_der = store.public_key_der(key.reference)
+        with on_behalf_of(None):
+            key.public_key_der = store.public_key_der(key.reference)
         yield
     except Exception:
         _discard(key)
         raise
+
+
+def _destroy_later(store: str, creator: threading.Thread, reference: str) -> None:
+    """Queue the destruction of a half-made key, twice: a store may not find so new a key yet."""
+    try:
+        _schedule(store, reference, timezone.now())
+        _schedule(store, reference, timezone.now() + _STORE_LAG, job_suffix=".again")
+    except Exception:
+        log.exception("a key may be orphaned", store=store, reference=reference)
+    finally:
+        if threading.current_thread() is not creator:
+            connection.close()
 
 
 def _discard(key: KeyInStore) -> None:
@@ -80,9 +107,13 @@ def _discard(key: KeyInStore) -> None:
 def schedule_destruction(key: KeyInStore, at: datetime) -> None:
     """Call in the transaction that deletes the row, which is all there is of a software key."""
     if key.store != SOFTWARE:
-        payload = {"store": key.store, "reference": key.reference}
-        job_key = hashlib.sha256(key.reference.encode()).hexdigest()
-        queue.schedule(DESTROY_KEY_JOB, job_key, run_at=at, payload=payload)
+        _schedule(key.store, key.reference, at)
+
+
+def _schedule(store: str, reference: str, at: datetime, job_suffix: str = "") -> None:
+    job_key = hashlib.sha256((reference + job_suffix).encode()).hexdigest()
+    payload = {"store": store, "reference": reference}
+    queue.schedule(DESTROY_KEY_JOB, job_key, run_at=at, payload=payload)
 
 
 def destroy_key(payload: Mapping[str, Any]) -> None:

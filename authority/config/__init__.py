@@ -146,6 +146,12 @@ def _read_key_stores(env: Environment, storage: Storage) -> keystores.KeyStoreCo
         pkcs11_module=env.text("PKCS11_MODULE"),
         pkcs11_token_label=env.text("PKCS11_TOKEN_LABEL"),
         pkcs11_pin=env.secret("PKCS11_PIN"),
+        pkcs11_generation_seconds=env.value(
+            "PKCS11_GENERATION_SECONDS", values.integer(1, 3600), "60"
+        ),
+        pkcs11_max_key_size=int(
+            env.value("PKCS11_MAX_KEY_SIZE", values.choice(("2048", "3072", "4096")), "4096")
+        ),
         aws_region=env.text("AWS_KMS_REGION"),
         aws_endpoint=env.text("AWS_KMS_ENDPOINT"),
         aws_access_key_id=env.secret("AWS_ACCESS_KEY_ID"),

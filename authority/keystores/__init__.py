@@ -1,6 +1,7 @@
 """Where private keys live: in software, a PKCS#11 token, AWS KMS or Google Cloud KMS."""
 
 from authority.keystores.config import KeyStoreConfig
+from authority.keystores.deadline import creating_keys
 from authority.keystores.errors import (
     KeyStoreError,
     KeyStoreMisconfigured,
@@ -27,5 +28,6 @@ __all__ = [
     "StoredKey",
     "UnsupportedKey",
     "WrongMasterKey",
+    "creating_keys",
     "open_store",
 ]

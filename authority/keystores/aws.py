@@ -1,11 +1,15 @@
 """Keys in AWS KMS. A reference is the key's ARN."""
 
 import hashlib
+import logging
+import random
 import re
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from authority.keystores.aws_client import AwsClient, AwsRefusal
+from authority.keystores.aws_policy import key_policy
 from authority.keystores.config import KeyStoreConfig
 from authority.keystores.deadline import Watchdog, poll_until
 from authority.keystores.errors import KeyStoreError, UnsupportedKey
@@ -21,6 +25,7 @@ from authority.keystores.schemes import ecdsa_from_der
 if TYPE_CHECKING:
     from mypy_boto3_kms import KMSClient
     from mypy_boto3_kms.literals import KeySpecType, SigningAlgorithmSpecType
+    from mypy_boto3_kms.type_defs import CreateKeyRequestTypeDef
 
 T = TypeVar("T")
 
@@ -40,13 +45,19 @@ _KEY_SPECS = {Curve.P256: "ECC_NIST_P256", Curve.ED25519: "ECC_NIST_EDWARDS25519
 _UNSUPPORTED_CODES = ("UnsupportedOperationException", "ValidationException")
 # KMS is eventually consistent: a new key, its state and the tag that grants access all lag.
 _NOT_READY_CODES = ("NotFoundException", "KMSInvalidStateException", "AccessDeniedException")
+_THROTTLED_PAUSES_SECONDS = (0.1, 0.2, 0.5, 1, 2, 4)
+
+logger = logging.getLogger(__name__)
 
 
 class AwsKeyStore:
     max_ed25519_message_bytes: int | None = 4096
 
-    def __init__(self, config: KeyStoreConfig) -> None:
+    def __init__(self, config: KeyStoreConfig, makes_keys: bool = True) -> None:
         self._client = AwsClient(config)
+        if makes_keys:
+            self._client.require_region()
+        self._policy: str | None = None
         self._watchdog = Watchdog("AWS KMS")
 
     def create(self, key_size: int, padding: Padding) -> str:
@@ -59,8 +70,9 @@ class AwsKeyStore:
         except AwsRefusal as refusal:
             if refusal.code not in _UNSUPPORTED_CODES:
                 raise
+            region = self._client.require_region()
             raise UnsupportedKey(
-                f"AWS KMS has no {curve.label} keys in {self._client.region}: {refusal.code}"
+                f"AWS KMS has no {curve.label} keys in {region}: {refusal.code}"
             ) from None
 
     def public_key_der(self, reference: str) -> bytes:
@@ -85,17 +97,25 @@ class AwsKeyStore:
         try:
             self._schedule_deletion(reference)
         except AwsRefusal as refusal:
-            if refusal.code != "NotFoundException":
+            if refusal.code != "NotFoundException" or self._client.may_be_misdirected():
                 raise
 
     def check(self) -> None:
-        region = self._client.region
+        if not self._client.has_region:
+            return
+        region = self._client.require_region()
         self._watchdog.run(lambda: self._client.call(region, lambda kms: kms.list_keys(Limit=1)))
 
     def _create(self, key_spec: str, scheme: Scheme) -> str:
-        reference = self._watchdog.run(
-            lambda: self._create_key(key_spec), GENERATION_SECONDS, undo=self._discard
-        )
+        request: CreateKeyRequestTypeDef = {
+            "KeySpec": cast("KeySpecType", key_spec),
+            "KeyUsage": "SIGN_VERIFY",
+            "Description": "VeraId Authority signing key",
+            "Tags": [{"TagKey": "application", "TagValue": "veraid-authority"}],
+        }
+        if policy := self._key_policy():
+            request["Policy"] = policy
+        reference = self._create_despite_throttling(request)
         try:
             self._wait_until_usable(reference, scheme)
         except KeyStoreError:
@@ -103,17 +123,34 @@ class AwsKeyStore:
             raise
         return reference
 
-    def _create_key(self, key_spec: str) -> str:
-        def create_key(kms: "KMSClient") -> str:
-            return kms.create_key(
-                KeySpec=cast("KeySpecType", key_spec),
-                KeyUsage="SIGN_VERIFY",
-                Description="VeraId Authority signing key",
-                Tags=[{"TagKey": "application", "TagValue": "veraid-authority"}],
-            )["KeyMetadata"]["Arn"]
+    def _key_policy(self) -> str | None:
+        try:
+            self._policy = self._policy or key_policy(self._watchdog.run(self._client.caller_arn))
+        except KeyStoreError as error:
+            logger.warning("STS did not name our role, so a key gets the default policy: %s", error)
+        return self._policy
 
-        # CreateKey has no idempotency token, so a retry could make a key that nobody knows of.
-        return self._client.call(self._client.region, create_key, repeatable=False)
+    def _create_despite_throttling(self, request: "CreateKeyRequestTypeDef") -> str:
+        # CreateKey has no idempotency token, so it is repeated only if it surely made no key.
+        for pause_seconds in _THROTTLED_PAUSES_SECONDS:
+            try:
+                return self._create_key(request)
+            except AwsRefusal as refusal:
+                if refusal.code != "ThrottlingException":
+                    raise
+            time.sleep(pause_seconds * random.uniform(0.75, 1.25))  # noqa: S311
+        return self._create_key(request)
+
+    def _create_key(self, request: "CreateKeyRequestTypeDef") -> str:
+        def create_key(kms: "KMSClient") -> str:
+            return kms.create_key(**request)["KeyMetadata"]["Arn"]
+
+        region = self._client.require_region()
+        return self._watchdog.run(
+            lambda: self._client.call(region, create_key, repeatable=False),
+            GENERATION_SECONDS,
+            undo=self._discard,
+        )
 
     def _wait_until_usable(self, reference: str, scheme: Scheme) -> None:
         def use() -> None:

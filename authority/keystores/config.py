@@ -14,6 +14,8 @@ class KeyStoreConfig:
     pkcs11_module: str = ""
     pkcs11_token_label: str = ""
     pkcs11_pin: str = field(default="", repr=False)
+    pkcs11_generation_seconds: float = 60
+    pkcs11_max_key_size: int = 4096
     aws_region: str = ""
     aws_endpoint: str = ""
     aws_access_key_id: str = field(default="", repr=False)

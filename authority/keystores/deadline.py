@@ -6,26 +6,42 @@ PKCS#11 has none at all. So each call runs in a thread that the caller can walk 
 
 import contextlib
 import logging
-import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from authority.keystores.errors import KeyStoreError
+from authority.keystores.pending_calls import PendingCalls
 from authority.keystores.process import PerProcess
 from authority.keystores.threads import LastingThreads
+from authority.outbound import on_behalf_of
 
 T = TypeVar("T")
 
 CALL_SECONDS = 5.0
-MAX_CALLS_IN_FLIGHT = 128
 
 _DISCARD_PAUSES_SECONDS = (0, 0.25, 0.5, 1, 2, 4, 8, 16, 32)
 _DISCARD_WAIT_SECONDS = 1.0
 
 logger = logging.getLogger(__name__)
 _threads = PerProcess(LastingThreads)
+_destroy_later: ContextVar[Callable[[str], None] | None] = ContextVar("later", default=None)
+
+
+@contextlib.contextmanager
+def creating_keys(destroy_later: Callable[[str], None]) -> Iterator[None]:
+    """Pass on the reference of any half-made key that the store could not destroy at once.
+
+    If the store answers late, that happens in another thread, after the block has ended.
+    """
+    token = _destroy_later.set(destroy_later)
+    try:
+        with on_behalf_of(None):  # Being turned away half-way would waste the key.
+            yield
+    finally:
+        _destroy_later.reset(token)
 
 
 class Watchdog:
@@ -33,7 +49,7 @@ class Watchdog:
 
     def __init__(self, store_name: str) -> None:
         self._store_name = store_name
-        self._slots = PerProcess(lambda: threading.BoundedSemaphore(MAX_CALLS_IN_FLIGHT))
+        self._pending = PerProcess(lambda: PendingCalls(store_name))
 
     def run(
         self,
@@ -42,39 +58,46 @@ class Watchdog:
         undo: Callable[[T], None] | None = None,
     ) -> T:
         """Return the call's result in time, or raise. `undo` gets a result that came too late."""
-        timeout_seconds = timeout_seconds or CALL_SECONDS
-        outcome = self._start(call)
-        if wait([outcome], timeout_seconds).done:
+        outcome, started_at = self._start(call), time.monotonic()
+        self._pending.get().wait(outcome, timeout_seconds or CALL_SECONDS)
+        if outcome.done():
             return outcome.result()
         if undo is not None:
-            outcome.add_done_callback(lambda late: late.exception() or undo(late.result()))
-        raise KeyStoreError(f"{self._store_name} did not answer in {timeout_seconds:g} seconds")
+            run = copy_context().run
+            outcome.add_done_callback(lambda late: late.exception() or run(undo, late.result()))
+        waited_seconds = round(time.monotonic() - started_at, 1)
+        raise KeyStoreError(f"{self._store_name} did not answer in {waited_seconds:g} seconds")
 
     def discard(self, destroy: Callable[[str], None], reference: str) -> None:
         """Destroy a key whose creation failed, going on in the background if that takes long."""
+        destroy_later = _destroy_later.get()
+
+        def keep_destroying() -> bool:
+            for pause_seconds in _DISCARD_PAUSES_SECONDS:
+                time.sleep(pause_seconds)
+                with contextlib.suppress(KeyStoreError):
+                    destroy(reference)
+                    return True
+            if not destroy_later:
+                self._report_orphan(reference)
+            return False
+
         try:
-            outcome = self._start(lambda: self._keep_destroying(destroy, reference))
+            if self._start(keep_destroying).result(_DISCARD_WAIT_SECONDS):
+                return
+        except TimeoutError:
+            pass
         except KeyStoreError:
             self._report_orphan(reference)
-        else:
-            wait([outcome], _DISCARD_WAIT_SECONDS)
-
-    def _keep_destroying(self, destroy: Callable[[str], None], reference: str) -> None:
-        for pause_seconds in _DISCARD_PAUSES_SECONDS:
-            time.sleep(pause_seconds)
-            with contextlib.suppress(KeyStoreError):
-                return destroy(reference)
-        return self._report_orphan(reference)
+        if destroy_later:
+            destroy_later(reference)
 
     def _report_orphan(self, reference: str) -> None:
         logger.warning("%s may hold the unused key %s: delete it", self._store_name, reference)
 
     def _start(self, call: Callable[[], T]) -> Future[T]:
-        slots = self._slots.get()
-        if not slots.acquire(blocking=False):
-            raise KeyStoreError(f"{self._store_name} has too many calls unanswered")
         outcome: Future[T] = Future()
-        outcome.add_done_callback(lambda _: slots.release())
+        self._pending.get().add(outcome, CALL_SECONDS)
         _threads.get().start(lambda: self._settle(outcome, call))
         return outcome
 

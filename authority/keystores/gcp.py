@@ -15,7 +15,7 @@ from google.cloud.kms_v1 import KeyManagementServiceClient as Kms
 from authority.keystores.config import KeyStoreConfig
 from authority.keystores.deadline import Watchdog, poll_until
 from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured, UnsupportedKey
-from authority.keystores.gcp_client import LIMITS, GcpClient, GcpRefusal
+from authority.keystores.gcp_client import LIMITS, RETRY, GcpClient, GcpRefusal
 from authority.keystores.interface import (
     Curve,
     Padding,
@@ -48,8 +48,10 @@ _CHECKSUM_ATTEMPTS = 3
 
 
 class GcpKeyStore:
-    def __init__(self, config: KeyStoreConfig) -> None:
+    def __init__(self, config: KeyStoreConfig, makes_keys: bool = True) -> None:
         self._client = GcpClient(config)
+        if makes_keys:
+            self._client.require_key_ring()
         self._watchdog = Watchdog("Google Cloud KMS")
         self._protection_level = config.gcp_protection_level.upper() or "SOFTWARE"
         if self._protection_level not in ("SOFTWARE", "HSM"):
@@ -122,6 +124,8 @@ class GcpKeyStore:
             request = {"resource": key_ring, "permissions": PERMISSIONS}
             return set(kms.test_iam_permissions(request, **LIMITS).permissions)
 
+        if not self._client.has_key_ring:
+            return
         if missing := sorted(set(PERMISSIONS) - self._call(granted_permissions)):
             raise KeyStoreMisconfigured(f"GCP_KMS_KEYRING does not grant {', '.join(missing)}")
 
@@ -135,7 +139,7 @@ class GcpKeyStore:
             "crypto_key_id": key_id,
             "crypto_key": self._describe_key(algorithm),
         }
-        self._create_key(reference, lambda kms: kms.create_crypto_key(request, timeout=60.0))
+        self._create_key(reference, request)
         try:
             self._wait_until_enabled(reference)
         except KeyStoreError:
@@ -150,15 +154,22 @@ class GcpKeyStore:
             labels={"application": "veraid-authority"},
         )
 
-    def _create_key(self, reference: str, create: Callable[[Kms], CryptoKey]) -> None:
+    def _create_key(self, reference: str, request: dict[str, Any]) -> None:
+        failed_attempts: list[Exception] = []
+        create = RETRY(
+            lambda kms: kms.create_crypto_key(request, timeout=60.0, retry=None),
+            on_error=failed_attempts.append,
+        )
         try:
             self._watchdog.run(
                 lambda: self._client.call(create), undo=lambda _: self._discard(reference)
             )
-        except GcpRefusal:
-            raise
-        except KeyStoreError:
-            self._discard(reference)  # The request may have arrived, and its answer been lost.
+        except KeyStoreError as error:
+            status = error.status if isinstance(error, GcpRefusal) else None
+            if status == HTTPStatus.CONFLICT:
+                return  # The name is random, so the key is from an attempt whose answer was lost.
+            if failed_attempts or not status:
+                self._discard(reference)  # A request may have arrived all the same.
             raise
 
     def _wait_until_enabled(self, reference: str) -> None:

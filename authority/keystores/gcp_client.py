@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import google.auth
+import requests
 from google.api_core import exceptions
 from google.api_core.client_options import ClientOptions
 from google.api_core.retry import Retry, if_exception_type, if_transient_error
+from google.api_core.timeout import ConstantTimeout
 from google.auth.credentials import Credentials
 from google.auth.exceptions import DefaultCredentialsError
 from google.cloud.kms_v1 import KeyManagementServiceClient
@@ -18,14 +20,14 @@ from authority.keystores.process import PerProcess
 
 T = TypeVar("T")
 
-_is_timeout = if_exception_type(exceptions.GatewayTimeout)
-# The SDK's own limits are a minute for each attempt, and a minute of retries.
-LIMITS: dict[str, Any] = {
-    "timeout": 2.0,
-    "retry": Retry(
-        lambda error: if_transient_error(error) or _is_timeout(error), initial=0.1, timeout=1.0
-    ),
-}
+_is_timeout = if_exception_type(exceptions.GatewayTimeout, requests.Timeout)
+# Longer than one attempt, so that an attempt which stalls is followed by another.
+RETRY = Retry(
+    lambda error: if_transient_error(error) or _is_timeout(error), initial=0.1, timeout=2.8
+)
+# The SDK's own limits are a minute for each attempt, and a minute of retries. It would take a plain
+# number as the limit for all the attempts together.
+LIMITS: dict[str, Any] = {"timeout": ConstantTimeout(2.0), "retry": RETRY}
 
 
 class GcpRefusal(KeyStoreError):
@@ -38,9 +40,6 @@ class GcpRefusal(KeyStoreError):
 
 class GcpClient:
     def __init__(self, config: KeyStoreConfig) -> None:
-        require_variables(
-            "GCP", GCP_KMS_LOCATION=config.gcp_location, GCP_KMS_KEYRING=config.gcp_keyring
-        )
         _require_ids(
             GCP_KMS_PROJECT=config.gcp_project,
             GCP_KMS_LOCATION=config.gcp_location,
@@ -51,8 +50,19 @@ class GcpClient:
         self._identity = PerProcess(_find_identity)
         self._client = PerProcess(self._connect)
 
+    @property
+    def has_key_ring(self) -> bool:
+        return bool(self._config.gcp_location and self._config.gcp_keyring)
+
+    def require_key_ring(self) -> None:
+        config = self._config
+        require_variables(
+            "GCP", GCP_KMS_LOCATION=config.gcp_location, GCP_KMS_KEYRING=config.gcp_keyring
+        )
+
     def key_ring(self) -> str:
         """The ring's full name. Finding the credentials' project can take a network call."""
+        self.require_key_ring()
         config = self._config
         project = config.gcp_project or self._identity.get()[1] or ""
         require_variables("GCP", GCP_KMS_PROJECT=project)

@@ -11,13 +11,11 @@ from typing import TypeVar
 from authority.keystores import hsm_keys
 from authority.keystores.config import KeyStoreConfig, require_variables
 from authority.keystores.deadline import Watchdog
-from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured
+from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured, UnsupportedKey
 from authority.keystores.hsm_session import Connection, Login, connector
 from authority.keystores.interface import Curve, Padding, Scheme, require_key_size
 
 T = TypeVar("T")
-
-GENERATION_SECONDS = 60.0
 
 _REFERENCE = re.compile(r"(?P<id>[0-9a-f]{32})@(?P<token_label>.+)")
 
@@ -34,9 +32,13 @@ class Pkcs11KeyStore:
         )
         self._login = Login(config.pkcs11_module, config.pkcs11_token_label, config.pkcs11_pin)
         self._watchdog = Watchdog("The PKCS#11 token")
+        self._generation_seconds = config.pkcs11_generation_seconds
+        self._max_key_size = config.pkcs11_max_key_size
 
     def create(self, key_size: int, padding: Padding) -> str:
         require_key_size(key_size)
+        if key_size > self._max_key_size:
+            raise UnsupportedKey(f"This server makes keys of at most {self._max_key_size} bits")
         # Generation is allowed a long time, which a token that is down must not get.
         self._run(hsm_keys.require_rsa)
         return self._generate(lambda c, key_id: hsm_keys.generate_rsa(c, key_id, key_size))
@@ -58,7 +60,8 @@ class Pkcs11KeyStore:
         if self._run(lambda connection: hsm_keys.destroy(connection, key_id)):
             return
         # A session that has lost its login sees no private keys, which would pass for success.
-        was_found = self._run(lambda connection: hsm_keys.destroy(connection, key_id), fresh=True)
+        is_lost = self._run(Connection.is_lost)
+        was_found = self._run(lambda c: hsm_keys.destroy(c, key_id), fresh=is_lost)
         if not was_found and token_label != self._login.token_label:
             raise KeyStoreMisconfigured(
                 f"The key was made on the token {token_label!r}, which is not PKCS11_TOKEN_LABEL"
@@ -73,7 +76,7 @@ class Pkcs11KeyStore:
         try:
             self._watchdog.run(
                 lambda: connector.run(self._login, lambda c: generate(c, key_id)),
-                GENERATION_SECONDS,
+                self._generation_seconds,
                 undo=lambda _: self._watchdog.discard(self.destroy, reference),
             )
         except KeyStoreError:

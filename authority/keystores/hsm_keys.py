@@ -73,7 +73,7 @@ def _template(key_id: bytes) -> dict[str, Any]:
 
 
 def public_key_der(connection: Connection, key_id: bytes) -> bytes:
-    key = connection.session.get_key(ObjectClass.PUBLIC_KEY, id=key_id)
+    key = _find_key(connection, key_id, {Attribute.CLASS: ObjectClass.PUBLIC_KEY})
     # A point comes last in its attribute, whether or not the token wraps it in an OCTET STRING.
     if key.key_type == KeyType.EC:
         point = key[Attribute.EC_POINT][-65:]
@@ -89,7 +89,16 @@ def public_key_der(connection: Connection, key_id: bytes) -> bytes:
 
 
 def sign(connection: Connection, key_id: bytes, message: bytes, scheme: Scheme) -> bytes:
-    signer = _signer(connection, key_id, scheme)
+    if known := connection.signers.get((key_id, scheme)):
+        try:
+            return _sign(known, message, scheme)
+        except pkcs11.PKCS11Error:
+            del connection.signers[key_id, scheme]  # The key may have another handle now.
+    signer = connection.signers[key_id, scheme] = _find_signer(connection, key_id, scheme)
+    return _sign(signer, message, scheme)
+
+
+def _sign(signer: pkcs11.SignMixin, message: bytes, scheme: Scheme) -> bytes:
     if scheme is Curve.ED25519:
         return signer.sign(message, mechanism=Mechanism.EDDSA)
     # Hashed here, because tokens limit the size of what they take.
@@ -103,20 +112,26 @@ def sign(connection: Connection, key_id: bytes, message: bytes, scheme: Scheme) 
     return signer.sign(_DIGEST_INFO_PREFIX + digest, mechanism=Mechanism.RSA_PKCS)
 
 
-def _signer(connection: Connection, key_id: bytes, scheme: Scheme) -> pkcs11.SignMixin:
-    if (key_id, scheme) not in connection.signers:
-        # Found by its type too, since a mechanism for another type can crash a module.
-        key_type = _CURVES[scheme][0] if isinstance(scheme, Curve) else KeyType.RSA
-        key = connection.session.get_key(ObjectClass.PRIVATE_KEY, key_type, id=key_id)
-        if not isinstance(key, pkcs11.SignMixin):
-            raise pkcs11.KeyTypeInconsistent
-        connection.signers[key_id, scheme] = key
-    return connection.signers[key_id, scheme]
+def _find_signer(connection: Connection, key_id: bytes, scheme: Scheme) -> pkcs11.SignMixin:
+    # By its type too, since a mechanism for another type can crash a module.
+    key_type = _CURVES[scheme][0] if isinstance(scheme, Curve) else KeyType.RSA
+    key = _find_key(
+        connection, key_id, {Attribute.CLASS: ObjectClass.PRIVATE_KEY, Attribute.KEY_TYPE: key_type}
+    )
+    if not isinstance(key, pkcs11.SignMixin):
+        raise pkcs11.KeyTypeInconsistent
+    return key
+
+
+def _find_key(connection: Connection, key_id: bytes, attributes: dict[Attribute, Any]) -> Any:
+    if not (keys := connection.find({Attribute.ID: key_id, **attributes}, limit=1)):
+        raise pkcs11.NoSuchKey
+    return keys[0]
 
 
 def destroy(connection: Connection, key_id: bytes) -> bool:
     """Destroy both halves of a key, and return whether the private one was there."""
-    halves = list(connection.session.get_objects({Attribute.ID: key_id}))
+    halves = connection.find({Attribute.ID: key_id})
     for half in halves:
         half.destroy()
     return any(isinstance(half, pkcs11.PrivateKey) for half in halves)

@@ -6,15 +6,17 @@ python-pkcs11 initialises a module without locking, which forbids concurrent cal
 """
 
 import contextlib
+import itertools
 import os
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import pkcs11
 from cachetools import LRUCache
+from pkcs11 import Attribute, ObjectClass
 
 from authority.keystores import deadline
 from authority.keystores.errors import KeyStoreError, KeyStoreMisconfigured, UnsupportedKey
@@ -24,6 +26,14 @@ T = TypeVar("T")
 MAX_KEY_HANDLES = 4096
 
 _RECONNECT_PAUSES_SECONDS = (0.02, 0.05, 0.15)
+_SESSION_ERRORS = (
+    pkcs11.DeviceRemoved,
+    pkcs11.OperationActive,
+    pkcs11.SessionClosed,
+    pkcs11.SessionHandleInvalid,
+    pkcs11.TokenNotPresent,
+    pkcs11.UserNotLoggedIn,
+)
 _PIN_ERRORS = (
     pkcs11.PinExpired,
     pkcs11.PinIncorrect,
@@ -40,7 +50,7 @@ class Login:
     pin: str = field(repr=False)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Connection:
     login: Login
     session: pkcs11.Session
@@ -48,6 +58,30 @@ class Connection:
     signers: LRUCache[tuple[bytes, str], pkcs11.SignMixin] = field(
         default_factory=lambda: LRUCache(MAX_KEY_HANDLES)
     )
+    has_failed_search: bool = False
+
+    def serves(self, login: Login) -> bool:
+        return self.login == login and not self.has_failed_search
+
+    def find(self, attributes: dict[Attribute, Any], limit: int | None = None) -> list[Any]:
+        try:
+            with contextlib.closing(cast(Any, self.session.get_objects(attributes))) as found:
+                return list(itertools.islice(found, limit))
+        except pkcs11.PKCS11Error:
+            self.has_failed_search = True  # python-pkcs11 then leaves the session locked.
+            raise
+
+    def is_lost(self, error: pkcs11.PKCS11Error | None = None) -> bool:
+        """Modules report a lost session with many different codes, so this asks the token."""
+        if self.has_failed_search or isinstance(error, _SESSION_ERRORS):
+            return True
+        try:
+            with contextlib.suppress(pkcs11.RandomNoRNG, pkcs11.FunctionNotSupported):
+                self.session.generate_random(64)  # A module may answer a search from its cache.
+            # A session that has lost its login sees no private keys.
+            return not self.find({Attribute.CLASS: ObjectClass.PRIVATE_KEY}, limit=1)
+        except pkcs11.PKCS11Error:
+            return True
 
 
 class _Connector:
@@ -62,10 +96,13 @@ class _Connector:
         if not self._lock.acquire(timeout=deadline.CALL_SECONDS):
             raise KeyStoreError("The PKCS#11 token is still busy with an earlier call")
         try:
-            if not fresh and self._connection and self._connection.login == login:
-                # Modules report a lost session with many different codes, so any earns a retry.
-                with contextlib.suppress(pkcs11.PKCS11Error):
+            if not fresh and self._connection and self._connection.serves(login):
+                try:
                     return operation(self._connection)
+                except pkcs11.PKCS11Error as error:
+                    # A new login is slow, and one key's fault must not cost every org one.
+                    if not self._connection.is_lost(error):
+                        raise
             return self._reconnect_and_run(login, operation)
         finally:
             self._lock.release()
@@ -90,8 +127,12 @@ class _Connector:
                 return operation(self._connect(login))
             except (KeyStoreMisconfigured, UnsupportedKey, pkcs11.NoSuchKey):
                 raise
-            except (KeyStoreError, pkcs11.PKCS11Error):
-                time.sleep(pause_seconds)
+            except KeyStoreError:
+                pass
+            except pkcs11.PKCS11Error as error:
+                if self._connection and not self._connection.is_lost(error):
+                    raise
+            time.sleep(pause_seconds)
         return operation(self._connect(login))
 
     def _connect(self, login: Login) -> Connection:

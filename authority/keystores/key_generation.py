@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from authority.keystores.errors import KeyStoreError
+from authority.keystores.errors import KeyStoreError, UnsupportedKey
 
 MAX_WAIT_SECONDS = 60.0
 
@@ -32,6 +32,8 @@ class KeyGenerationLock:
             raise KeyStoreError(self._last_cause)
         try:
             yield
+        except UnsupportedKey:
+            raise
         except KeyStoreError as error:
             self._failures += 1
             self._last_cause = str(error)

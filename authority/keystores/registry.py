@@ -11,8 +11,11 @@ from authority.keystores.software import SoftwareKeyStore
 ALIASES = ("SOFTWARE", "PKCS11", "AWS", "GCP")
 
 
-def open_store(alias: str, config: KeyStoreConfig) -> KeyStore:
-    """Validate the store's settings and import its SDK, without contacting anything."""
+def open_store(alias: str, config: KeyStoreConfig, *, makes_keys: bool = True) -> KeyStore:
+    """Validate the store's settings and import its SDK, without contacting anything.
+
+    A cloud key's reference says where it is, so only a store that `makes_keys` needs a place.
+    """
     match alias:
         case "SOFTWARE":
             return SoftwareKeyStore(config.master_keys)
@@ -23,11 +26,11 @@ def open_store(alias: str, config: KeyStoreConfig) -> KeyStore:
         case "AWS":
             with _needing_extra(alias):
                 from authority.keystores.aws import AwsKeyStore
-            return AwsKeyStore(config)
+            return AwsKeyStore(config, makes_keys)
         case "GCP":
             with _needing_extra(alias):
                 from authority.keystores.gcp import GcpKeyStore
-            return GcpKeyStore(config)
+            return GcpKeyStore(config, makes_keys)
     raise KeyStoreMisconfigured(f"There is no key store {alias!r}: use one of {', '.join(ALIASES)}")
 
 

@@ -6,6 +6,7 @@ from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from authority.api.problems import Problem, ProblemType, checking, field_problem
+from authority.config import current_config
 from authority.jobs import queue
 from authority.keystores import Padding
 from authority.outbound import OutboundError
@@ -76,6 +77,10 @@ def delete_org(actor: audit.Actor, org: Org, *, cascade: bool = False) -> None:
 def check_key_size(key_size: int) -> int:
     if key_size not in KEY_SIZES:
         raise field_problem("keySize", "Choose 2048, 3072 or 4096.")
+    config = current_config()
+    if config.key_store_alias == "PKCS11" and key_size > config.key_stores.pkcs11_max_key_size:
+        most = config.key_stores.pkcs11_max_key_size
+        raise field_problem("keySize", f"This server makes keys of at most {most} bits.")
     return key_size
 
 

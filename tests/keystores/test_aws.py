@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -12,6 +13,7 @@ from authority.keystores import (
     aws,
     open_store,
 )
+from tests.support.aws_kms import AwsKms
 from tests.support.programs import free_port, wait_until
 
 
@@ -64,12 +66,73 @@ def test_a_refused_deletion_is_not_success(kms, store, code):
         store.destroy(reference)
 
 
-def test_keys_stay_in_reach_when_the_region_changes(kms, store):
+def test_the_endpoint_does_not_capture_the_keys_of_another_region(kms, store, monkeypatch):
+    reference = store.create(2048, Padding.PSS)
+    monkeypatch.setenv("AWS_ENDPOINT_URL_KMS", kms.url)  # In place of the region's own.
+
+    with AwsKms().serving() as ohio:
+        ohio.only_region = "us-east-2"
+        moved = open_store("AWS", replace(ohio.config, aws_region="us-east-2"))
+        moved.destroy(reference)
+
+    assert (ohio.calls, kms.states()) == ([], {reference: "PendingDeletion"})
+
+
+def test_existing_keys_need_no_region(kms, store):
+    reference = store.create(2048, Padding.PSS)
+    regionless = open_store("AWS", replace(kms.config, aws_region=""), makes_keys=False)
+
+    regionless.check()
+    assert len(regionless.sign(reference, b"hello", Padding.PSS)) == 256
+    kms.only_region = "us-east-2"
+    with pytest.raises(KeyStoreError, match="NotFoundException"):
+        regionless.destroy(reference)
+
+
+@pytest.mark.parametrize(
+    ("caller", "principal"),
+    [
+        ("sts::1:assumed-role/veraid/i-1", "iam::1:role/veraid"),
+        ("sts::1:assumed-role/veraid/i-1", "iam::1:role/a/path/veraid"),
+        ("iam::1:user/path/veraid", "iam::1:user/path/veraid"),
+    ],
+)
+def test_a_key_works_before_its_tag_does_and_for_no_one_else(kms, store, caller, principal):
+    kms.tags_lag, kms.caller_arn, kms.principal_arn = (
+        True,
+        f"arn:aws:{caller}",
+        f"arn:aws:{principal}",
+    )
+
     reference = store.create(2048, Padding.PSS)
 
-    open_store("AWS", replace(kms.config, aws_region="us-east-2")).destroy(reference)
-
+    kms.caller_arn = "a later session"
+    assert len(store.sign(reference, b"hello", Padding.PSS)) == 256
+    for stranger in ("iam::1:role/not-veraid", "iam::1:role/veraid/other", "iam::2:role/veraid"):
+        kms.principal_arn = f"arn:aws:{stranger}"
+        with pytest.raises(KeyStoreError, match="AccessDenied"):
+            store.sign(reference, b"hello", Padding.PSS)
+    kms.principal_arn = f"arn:aws:{principal}"
+    store.destroy(reference)
     assert kms.states() == {reference: "PendingDeletion"}
+    account = json.loads(kms.key(reference).policy)["Statement"][0]
+    assert (account["Principal"], account["Action"]) == ({"AWS": "arn:aws:iam::1:root"}, "kms:*")
+
+
+def test_without_sts_a_key_gets_the_default_policy(kms, store):
+    kms.fail("GetCallerIdentity", "refused")
+
+    first, second = (kms.key(store.create(2048, Padding.PSS)) for _ in range(2))
+
+    assert ("kms:Sign" in first.policy, "kms:Sign" in second.policy) == (False, True)
+
+
+def test_a_throttled_creation_is_retried(kms, store):
+    kms.fail("CreateKey", "ThrottlingException", times=2)
+
+    reference = store.create(2048, Padding.PSS)
+
+    assert kms.states() == {reference: "Enabled"}
 
 
 def test_creation_waits_for_eventual_consistency(kms, store):

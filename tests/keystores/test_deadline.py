@@ -3,12 +3,12 @@ from unittest import mock
 
 import pytest
 
-from authority.keystores import KeyStoreError, deadline
+from authority.keystores import KeyStoreError, deadline, pending_calls
 from tests.support.programs import wait_until
 
 
 def test_a_hung_store_holds_a_bounded_number_of_threads(monkeypatch):
-    monkeypatch.setattr(deadline, "MAX_CALLS_IN_FLIGHT", 2)
+    monkeypatch.setattr(pending_calls, "MAX_CALLS_IN_FLIGHT", 2)
     watchdog, resumed, undone = deadline.Watchdog("The store"), threading.Event(), []
 
     for _ in range(2):

@@ -179,3 +179,35 @@ def test_a_missing_curve_is_named(kms):
 
     with pytest.raises(UnsupportedKey, match=r"No Ed25519 key .* protection level HSM"):
         store.create_on_curve(Curve.ED25519)
+
+
+def test_a_creation_that_had_succeeded_before_its_retry_gives_that_key(kms, store):
+    kms.fail("create", "lose for now")
+
+    reference = store.create(2048, Padding.PSS)
+
+    assert (kms.calls.count("create"), kms.states()) == (2, {reference: "ENABLED"})
+
+
+def test_a_creation_that_had_succeeded_before_a_refusal_is_undone(kms, store):
+    kms.fail("create", "lose for now")
+    kms.fail("create", 403)
+
+    with pytest.raises(KeyStoreError, match="403"):
+        store.create(2048, Padding.PSS)
+
+    assert_only_key_gets_destroyed(kms)
+
+
+def test_a_stalled_signature_is_retried(kms, store, reference):
+    kms.fail("sign", "hang")
+
+    assert len(store.sign(reference, b"hello", Padding.PSS)) == 256
+
+
+def test_existing_keys_need_no_key_ring(kms, reference):
+    config = replace(kms.config, gcp_project="", gcp_location="", gcp_keyring="")
+    store = open_store("GCP", config, makes_keys=False)
+
+    store.check()
+    assert len(store.sign(reference, b"hello", Padding.PSS)) == 256

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 from unittest import mock
@@ -17,7 +19,7 @@ from authority.keystores import (
     hsm_session,
     open_store,
 )
-from tests.support.programs import wait_until
+from tests.support.programs import ROOT, wait_until
 
 
 @pytest.fixture
@@ -206,3 +208,53 @@ def test_a_key_destroyed_by_another_process_stops_signing(store, key, in_forks):
 def test_a_key_on_another_token_is_not_reported_destroyed(store):
     with pytest.raises(KeyStoreMisconfigured, match="made on the token 'previous'"):
         store.destroy(f"{'0' * 32}@previous")
+
+
+def test_one_keys_fault_costs_no_new_login(token, store, key):
+    doomed = store.create_on_curve(Curve.P256)
+    store.sign(doomed, b"warm", Curve.P256)
+    session = on_token(token, lambda session: session)
+
+    store.destroy(doomed)
+    store.destroy(doomed)
+    for _ in range(2):
+        with pytest.raises(KeyStoreError, match="NoSuchKey"):
+            store.sign(doomed, b"hello", Curve.P256)
+    with (
+        mock.patch.object(hsm_keys, "_sign", side_effect=pkcs11.DeviceError),
+        pytest.raises(KeyStoreError, match="DeviceError"),
+    ):
+        key.sign(b"hello")
+
+    assert len(key.sign(b"hello")) == 256
+    assert on_token(token, lambda session: session) is session
+
+
+def test_an_open_session_finds_the_key_that_another_replica_has_just_made(token, store, key):
+    code = (
+        "from authority.keystores import *\n"
+        f"config = KeyStoreConfig((), {token.module!r}, {token.label!r}, {token.pin!r})\n"
+        "print(open_store('PKCS11', config).create_on_curve(Curve.P256), end='')"
+    )
+    reference = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
+
+    assert len(store.sign(reference, b"hello", Curve.P256)) == 64
+
+
+def test_a_key_that_takes_longer_than_the_operator_allows_is_destroyed(token, key, monkeypatch):
+    store = open_store("PKCS11", replace(token.config, pkcs11_generation_seconds=0.1))
+    before, generate, resumed = object_ids(token), hsm_keys.generate_rsa, threading.Event()
+    monkeypatch.setattr(hsm_keys, "generate_rsa", lambda *a: (resumed.wait(30), generate(*a)))
+
+    with pytest.raises(KeyStoreError, match="did not answer"):
+        store.create(2048, Padding.PSS)
+
+    resumed.set()
+    assert wait_until(lambda: object_ids(token) == before, "the key to be destroyed")
+
+
+def test_a_key_that_is_larger_than_the_operator_allows_is_refused(token):
+    store = open_store("PKCS11", replace(token.config, pkcs11_max_key_size=2048))
+
+    with pytest.raises(UnsupportedKey, match="at most 2048 bits"):
+        store.create(3072, Padding.PSS)

@@ -35,7 +35,7 @@ class Version:
 
 
 class GcpKms(KmsStandIn):
-    """A fault is an HTTP status, fields to overwrite in the answer, or "lose" to drop it."""
+    """A fault is an HTTP status, fields to overwrite in the answer, or a way to lose it."""
 
     def __init__(self):
         super().__init__(Flask(__name__))
@@ -76,6 +76,8 @@ class GcpKms(KmsStandIn):
         key_id, key = request.args["cryptoKeyId"], CryptoKey.from_json(request.get_data())
         _require(re.fullmatch(r"[a-zA-Z0-9_-]{1,63}", key_id), 400, "Invalid id.")
         _require(key.purpose.name == "ASYMMETRIC_SIGN", 400, "Wrong purpose.")
+        is_new = f"{name}/cryptoKeys/{key_id}/cryptoKeyVersions/1" not in self.versions
+        _require(is_new, 409, "The key already exists.")
         _, _, scheme, *rest = key.version_template.algorithm.name.split("_")
         level = key.version_template.protection_level.name
         _require((scheme, level) != ("ED25519", "HSM"), 400, "Unsupported algorithm for HSM.")
@@ -133,6 +135,7 @@ class GcpKms(KmsStandIn):
             _require(not isinstance(fault, int), fault, "Injected.")
             answer = handler(name)
             _require(fault != "lose", 502, "Lost.")
+            _require(fault != "lose for now", 503, "Lost.")
             return answer | (fault or {})
 
         return view

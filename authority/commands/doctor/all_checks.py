@@ -17,7 +17,7 @@ from authority.server import startup
 from orgs.models import Org
 
 
-def run_checks(org_name: str | None) -> Iterator[Finding]:
+def run_checks(org_name: str | None, *, trial_key: bool = False) -> Iterator[Finding]:
     """With an org's name, other orgs' keys and DNS are left out."""
     yield from settings_checks.check_settings()
     yield from settings_checks.check_identity_provider()
@@ -37,6 +37,8 @@ def run_checks(org_name: str | None) -> Iterator[Finding]:
     if not is_readable:
         yield from key_checks.check_key_stores([])
         yield warning("keys, worker and DNS", "Not checked, since they need the database.")
+    if trial_key:
+        yield key_checks.try_new_key()
 
 
 def _check_contents(org_name: str | None) -> Iterator[Finding]:

@@ -1,5 +1,6 @@
 """The key stores in use, and a real signature from each key that may be asked for one."""
 
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,12 +9,13 @@ from django.db.models import QuerySet
 
 from authority.commands.doctor.findings import Finding, Level, concurrently, ok, problem
 from authority.config import current_config
-from authority.keystores import KeyStoreError, Padding, WrongMasterKey
+from authority.keystores import KeyStoreError, Padding, StoredKey, WrongMasterKey, creating_keys
 from authority.keystores.schemes import curve_of
 from authority.services import services
 from credentials.models import BridgeKey
 from orgs.models import KeyState, SigningKey
 from orgs.models.orgs import KeyInStore
+from orgs.operations.org_lifecycle import DEFAULT_KEY_SIZE
 
 # Neither DER nor a JWT, so its signature is no credential.
 _MESSAGE = b"veraid-authority doctor"
@@ -66,3 +68,26 @@ def _check_key(key: KeyInStore) -> Finding:
     except KeyStoreError as error:
         return problem(subject, error, fix)
     return ok(subject, "It signs.")
+
+
+def try_new_key() -> Finding:
+    """The only proof that the store lets us make, use and destroy keys."""
+    alias = current_config().key_store_alias
+    subject, started_at = f"trial key in {alias}", time.monotonic()
+    leftovers: list[str] = []
+    try:
+        store = services().key_store(alias)
+        with creating_keys(leftovers.append):
+            reference = store.create(DEFAULT_KEY_SIZE, Padding.PSS)
+        leftovers.append(reference)
+        try:
+            key = StoredKey(store, reference, store.public_key_der(reference))
+            key.verify(key.sign(_MESSAGE), _MESSAGE)
+        finally:
+            store.destroy(reference)
+            leftovers.remove(reference)
+    except KeyStoreError as error:
+        left = [f"The store may still hold the key {each}: delete it." for each in leftovers]
+        return problem(subject, error, _ADVICE, *left)
+    seconds = time.monotonic() - started_at
+    return ok(subject, f"It was made, signed and was destroyed, in {seconds:.1f} seconds.")

@@ -46,13 +46,17 @@ def request_environ(reader: RequestReader, shared: Environ) -> Environ:
         environ["CONTENT_LENGTH"] = str(len(reader.body))
     if environ.get("HTTP_X_FORWARDED_PROTO") == "https" and _is_from_proxy(environ):
         environ["wsgi.url_scheme"] = "https"
-    target: Any = _TARGET.match(parser.path.decode("latin-1"))
-    environ["PATH_INFO"] = unquote(target[1], "latin-1")
-    environ["QUERY_STRING"] = target[2]
+    environ["PATH_INFO"], environ["QUERY_STRING"] = split_target(parser.path)
     environ["REQUEST_METHOD"] = parser.method.decode()
     environ["SERVER_PROTOCOL"] = f"HTTP/1.{parser.http_version[1]}"
     environ["wsgi.input"] = io.BytesIO(reader.body)
     return environ
+
+
+def split_target(target: bytes) -> tuple[str, str]:
+    """The path, with each escape decoded to one character, and the query as it came."""
+    parts: Any = _TARGET.match(target.decode("latin-1"))
+    return unquote(parts[1], "latin-1"), parts[2]
 
 
 def _is_from_proxy(environ: Environ) -> bool:

@@ -7,6 +7,7 @@ from selectors import EVENT_READ, EVENT_WRITE, DefaultSelector
 from typing import Any
 
 import structlog
+from django import db
 from gunicorn.arbiter import Arbiter
 from gunicorn.workers import base
 
@@ -15,18 +16,23 @@ from authority.server.http.affinity import free_core, keep_to_core
 from authority.server.http.connection import Connection
 from authority.server.http.load_balancing import REPORT_SECONDS, ConnectionCounts
 from authority.server.http.request_handling import answer
+from authority.server.http.thread_limits import (
+    KEY_CREATION_THREADS,
+    PROBE_THREADS,
+    Lane,
+    Pool,
+    ThreadLimits,
+    lane_of,
+)
 from authority.server.http.thread_pool import ThreadPool
-from authority.server.http.url_limits import UrlLimits
 from authority.server.http.waiting_connections import WaitingConnections
 
 # Leaves room for the database and outbound fetches under the usual limit of 1024 open files.
 MAX_CONNECTIONS = 900
 _YIELD_SECONDS = 0.002
 _OUT_OF_FILES_SECONDS = 0.1
-# These must answer even while every other thread waits on the database.
-_PROBES = (b"/healthz", b"/metrics")
 
-Task = tuple[Connection, bytes]  # With its request's target.
+Task = tuple[Lane, Connection]
 
 log = structlog.get_logger()
 
@@ -47,11 +53,18 @@ class Worker(base.Worker):  # type: ignore[misc]
 
     def run(self) -> None:
         self._poller = DefaultSelector()
-        self._url_limits = UrlLimits(self.cfg.threads)
+        self._limits: ThreadLimits[Connection] = ThreadLimits()
         self._waiting = WaitingConnections(self._poller)
         wakeup_read, wakeup_write = self.PIPE  # Signals write to it too.
-        self._pool = ThreadPool(self.cfg.threads, self._answer_in_thread, wakeup_write)
-        self._probe_pool = ThreadPool(2, self._answer_in_thread, wakeup_write)
+        sizes = {
+            Pool.MAIN: self.cfg.threads,
+            Pool.PROBES: PROBE_THREADS,
+            Pool.KEY_CREATION: KEY_CREATION_THREADS,
+        }
+        self._pools = {
+            pool: ThreadPool(size, self._answer_in_thread, wakeup_write)
+            for pool, size in sizes.items()
+        }
         self._poller.register(wakeup_read, EVENT_READ, partial(os.read, wakeup_read, 64))
         self._answering = 0
         self._accept_at = self._sweep_at = 0.0
@@ -146,27 +159,30 @@ class Worker(base.Worker):  # type: ignore[misc]
     def _hand_to_thread(self, connection: Connection) -> None:
         self._waiting.release(connection)
         self._answering += 1
-        target = connection.reader.parser.path
-        if self._url_limits.acquire(target, connection):
-            self._start(connection, target)
+        parser = connection.reader.parser
+        lane = lane_of(parser.method, parser.path)
+        if self._limits.acquire(lane, connection):
+            self._start(lane, connection)
 
-    def _start(self, connection: Connection, target: bytes) -> None:
-        (self._probe_pool if target in _PROBES else self._pool).start((connection, target))
+    def _start(self, lane: Lane, connection: Connection) -> None:
+        self._pools[lane.pool].start((lane, connection))
 
     def _answer_in_thread(self, task: Task) -> None:
-        connection, _ = task
+        lane, connection = task
         try:
             answer(connection, self.wsgi, lambda: not self.alive)
+            if lane.pool is Pool.KEY_CREATION:
+                db.connection.close()  # These threads are seldom used.
         except BaseException:
             connection.is_reusable = False
             log.exception("request failed")
 
     def _collect_answered(self) -> None:
-        for pool in (self._pool, self._probe_pool):
-            for connection, target in pool.collect():
+        for pool in self._pools.values():
+            for lane, connection in pool.collect():
                 self._answering -= 1
-                if following := self._url_limits.release(target):
-                    self._start(following, target)
+                for following in self._limits.release(lane):
+                    self._start(*following)
                 self._await_delivery(connection)
 
     def _await_delivery(self, connection: Connection) -> None:

@@ -1,0 +1,100 @@
+"""Which threads a request may use, so that a burst of slow requests holds up only its own kind.
+
+A request that is over a limit waits here, where it costs no thread, and not in front of others.
+"""
+
+import enum
+import re
+from collections import Counter, deque
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Generic, NamedTuple, TypeVar
+
+from authority.database import parse_id
+from authority.server.http.environ import split_target
+from authority.veraid import normalize_org_name
+
+Request = TypeVar("Request")
+
+PROBE_THREADS = 2
+KEY_CREATION_THREADS = 6
+_PER_URL = 6
+_PER_ORG = 4
+_FOR_MANAGEMENT = 6
+
+_MANAGEMENT = re.compile(r"/(?:orgs|admin|certs)(?:/|\Z)")
+_ORG = re.compile(r"/orgs/([^/]{1,1024})(.*)", re.DOTALL)
+
+
+class Pool(enum.IntEnum):
+    MAIN = enum.auto()
+    # These must answer even while every other thread waits on the database.
+    PROBES = enum.auto()
+    # An RSA key can take minutes, and a process makes one at a time.
+    KEY_CREATION = enum.auto()
+
+
+class Lane(NamedTuple):
+    """A kind of request. Each limit has a name, and says how many threads that name may hold."""
+
+    pool: Pool
+    limits: tuple[tuple[str, int], ...]
+
+
+def lane_of(method: bytes, target: bytes) -> Lane:
+    """The same for every spelling of a URL that leads to the same org or thing."""
+    path = split_target(target)[0].encode("latin-1").decode(errors="replace").rstrip("/")
+    if path in ("/healthz", "/metrics"):
+        return Lane(Pool.PROBES, ())
+    if not _MANAGEMENT.match(path):
+        parent, _, last = path.rpartition("/")
+        return Lane(Pool.MAIN, ((f"{parent}/{parse_id(last) or last}".casefold(), _PER_URL),))
+    if org := _ORG.match(path):
+        owner, makes_key = f"org {_org_name(org[1])}", org[2] == "/signing-keys"
+    else:
+        owner, makes_key = path.split("/")[1], path == "/orgs"
+    if makes_key and method == b"POST":
+        return Lane(Pool.KEY_CREATION, ((f"keys of {owner}", _PER_ORG),))
+    return Lane(Pool.MAIN, ((owner, _PER_ORG), ("management", _FOR_MANAGEMENT)))
+
+
+def _org_name(text: str) -> str:
+    with suppress(ValueError):
+        return normalize_org_name(text)
+    return ""
+
+
+class ThreadLimits(Generic[Request]):
+    """Only the main thread calls this. It holds at most one request for each open connection."""
+
+    def __init__(self) -> None:
+        self._running: Counter[str] = Counter()
+        self._waiting: dict[Lane, deque[Request]] = {}
+
+    def acquire(self, lane: Lane, request: Request) -> bool:
+        """Say whether the request may have a thread now. If not, `release` will yield it."""
+        if self._take(lane):
+            return True
+        self._waiting.setdefault(lane, deque()).append(request)
+        return False
+
+    def release(self, lane: Lane) -> Iterator[tuple[Lane, Request]]:
+        """Yield the requests that may now have a thread. Their lanes take turns."""
+        for name, _ in lane.limits:
+            self._running[name] -= 1
+            if not self._running[name]:
+                del self._running[name]
+        for waiting in list(self._waiting):
+            if self._take(waiting):
+                queue = self._waiting.pop(waiting)
+                request = queue.popleft()
+                if queue:
+                    self._waiting[waiting] = queue
+                yield waiting, request
+
+    def _take(self, lane: Lane) -> bool:
+        if any(self._running[name] >= most for name, most in lane.limits):
+            return False
+        for name, _ in lane.limits:
+            self._running[name] += 1
+        return True
