@@ -22,6 +22,9 @@ from authority.client.errors import RequestFailed
 from authority.veraid import InvalidValue
 
 TIMEOUT_SECONDS = 30
+# An HSM can take minutes to make a key.
+NEW_KEY_TIMEOUT_SECONDS = 300
+_MAKES_KEY = re.compile(r"/orgs(/[^/]+/signing-keys)?$")
 MAX_ANSWER_BYTES = 32 * 1024 * 1024
 
 _CA_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE", "SSL_CERT_DIR")
@@ -72,6 +75,8 @@ class Connection:
         """The answer, whatever its status."""
         if _origin(url) != self.origin:
             raise RequestFailed(f"Refusing to send the credential of {self.origin} elsewhere.")
+        makes_key = method == "POST" and _MAKES_KEY.search(url)
+        seconds = NEW_KEY_TIMEOUT_SECONDS if makes_key else TIMEOUT_SECONDS
         try:
             with self._session.request(
                 method,
@@ -81,12 +86,12 @@ class Connection:
                 data=form,
                 auth=lambda request: request,  # Or ~/.netrc would replace our Authorization.
                 verify=next(filter(None, map(os.environ.get, _CA_VARIABLES)), True),
-                timeout=TIMEOUT_SECONDS,
+                timeout=(TIMEOUT_SECONDS, seconds),
                 stream=True,
             ) as response:
                 return Answer(response, self._read(response))
         except (OSError, ValueError) as error:
-            raise RequestFailed(f"Cannot reach {self.origin}: {_cause(error)}") from None
+            raise RequestFailed(f"Cannot reach {self.origin}: {_cause(error, seconds)}") from None
 
     def close(self) -> None:
         self._session.close()
@@ -164,10 +169,11 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def _cause(error: BaseException) -> str:
+def _cause(error: BaseException, read_seconds: float) -> str:
     """The innermost error: the outer ones add nothing but the URL, whose query may be secret."""
     if isinstance(error, requests.Timeout):
-        return f"no answer in {TIMEOUT_SECONDS} seconds."
+        seconds = read_seconds if isinstance(error, requests.ReadTimeout) else TIMEOUT_SECONDS
+        return f"no answer in {seconds} seconds."
     root = error
     while inner := root.__cause__ or root.__context__:
         root = inner

@@ -27,7 +27,8 @@ RETRY = Retry(
 )
 # The SDK's own limits are a minute for each attempt, and a minute of retries. It would take a plain
 # number as the limit for all the attempts together.
-LIMITS: dict[str, Any] = {"timeout": ConstantTimeout(2.0), "retry": RETRY}
+_ATTEMPT_TIMEOUT = ConstantTimeout(2.0)  # type: ignore[no-untyped-call]
+LIMITS: dict[str, Any] = {"timeout": _ATTEMPT_TIMEOUT, "retry": RETRY}
 
 
 class GcpRefusal(KeyStoreError):

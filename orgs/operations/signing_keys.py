@@ -8,6 +8,7 @@ from django.utils import timezone
 from authority.api.problems import Problem, ProblemType
 from authority.dnssec.errors import TRANSIENT_DIAGNOSES
 from authority.keystores import Padding
+from authority.outbound import on_behalf_of
 from authority.veraid import TxtRecord, TxtRecordError, find_record, parse_records
 from orgs import audit, dns, key_lifecycle, org_certificates
 from orgs.locking import locked_org
@@ -43,7 +44,8 @@ def activate_signing_key(actor: audit.Actor, key: SigningKey) -> None:
     if key.state == KeyState.ACTIVE:
         return
     _require_published(key, dns.check_dns_for_request(key.org))
-    certificate = org_certificates.self_issue(key)
+    with on_behalf_of(key.org_id):
+        certificate = org_certificates.self_issue(key)
     with locked_org(actor, key.org_id) as org:
         key, previous = _current(org, key), org.active_key
         if key == previous:

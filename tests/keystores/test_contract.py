@@ -20,7 +20,7 @@ from authority.keystores import (
     UnsupportedKey,
     open_store,
 )
-from authority.sdjwt.keys import PublicKey
+from authority.sdjwt.curve_keys import PublicKey
 from tests.support.kms_server import KmsStandIn
 
 BACKENDS = {"PKCS11": "token", "AWS": "aws_server", "GCP": "gcp_server"}

@@ -21,6 +21,11 @@ from authority.keystores import (
 )
 from tests.support.programs import ROOT, wait_until
 
+# python-pkcs11 complains from a finaliser when a search could not start.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*OperationContext:pytest.PytestUnraisableExceptionWarning"
+)
+
 
 @pytest.fixture
 def store(token):
@@ -79,8 +84,6 @@ def log_out(token):
     connector._connection = replace(connector._connection, session=survivor)
 
 
-# python-pkcs11 complains from a finaliser when a search could not start.
-@pytest.mark.filterwarnings("ignore:.*OperationContext:pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("lose", [close_session, restart_module, stop_module, log_out])
 def test_a_lost_session_goes_unnoticed(token, store, key, lose):
     lose(token)
