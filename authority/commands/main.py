@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+from contextlib import nullcontext
 
 from django.conf import settings
 from django.core.management import execute_from_command_line
@@ -12,6 +13,7 @@ from authority import __version__
 from authority.config.environment import BadSetting
 from authority.keystores import KeyStoreError
 from authority.server.metrics.folder import sharing_counts
+from authority.server.temporary_folder import ensure_temporary_folder
 
 _HELP = """\
 Usage: veraid-authority COMMAND [--help]
@@ -57,11 +59,13 @@ def _run(argv: list[str]) -> None:
         Command().run_from_argv(argv)
     elif command == "help" or {"-h", "--help"} & set(argv):
         # Reading the settings fills the data folder, and asking for help should leave nothing.
+        ensure_temporary_folder()
         with tempfile.TemporaryDirectory() as scratch:
             os.environ["AUTHORITY_DATA_DIR"] = scratch
             _execute(argv)
-    elif command == "serve" and settings.AUTHORITY.metrics_token:
-        with sharing_counts():
+    elif command == "serve":
+        ensure_temporary_folder(settings.AUTHORITY.data_dir)
+        with sharing_counts() if settings.AUTHORITY.metrics_token else nullcontext():
             _execute(argv)
     else:
         _execute(argv)

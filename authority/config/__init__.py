@@ -44,6 +44,7 @@ class Config:
     ca_bundle: Path | None
     trusted_proxies: tuple[Network, ...]
     proxy_checks_certificates: bool
+    idle_timeout_seconds: int
     key_store_alias: str
     key_stores: keystores.KeyStoreConfig
     awala_token: str = field(repr=False)
@@ -90,6 +91,10 @@ def read_config(env: Environment) -> Config:
         trusted_proxies=env.values("AUTHORITY_TRUSTED_PROXIES", values.network),
         proxy_checks_certificates=env.value(
             "AUTHORITY_PROXY_CHECKS_CERTIFICATES", values.boolean, "false"
+        ),
+        # Google's load balancer keeps a connection for 600 seconds, and must hang up first.
+        idle_timeout_seconds=env.value(
+            "AUTHORITY_IDLE_TIMEOUT_SECONDS", values.integer(1, 86_400), "650"
         ),
         key_store_alias=env.value("KMS_ADAPTER", values.choice(keystores.ALIASES), "SOFTWARE"),
         awala_token=env.secret("AUTHORITY_AWALA_TOKEN"),

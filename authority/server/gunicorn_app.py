@@ -1,7 +1,6 @@
 """Running the application under gunicorn."""
 
 import gc
-import os
 import socket
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +9,7 @@ from django.conf import settings
 from django.urls import get_resolver
 from gunicorn.app.base import BaseApplication
 
+from authority.server.cpu_limit import usable_cores
 from authority.server.http.gunicorn_worker import Worker
 from authority.server.http.load_balancing import ConnectionCounts
 
@@ -19,8 +19,7 @@ _MAX_DEFAULT_WORKERS = 8
 
 
 def default_workers() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MAX_DEFAULT_WORKERS)
+    return min(usable_cores(), _MAX_DEFAULT_WORKERS)
 
 
 def parse_bind(text: str) -> tuple[str, int]:
@@ -32,7 +31,10 @@ def parse_bind(text: str) -> tuple[str, int]:
 
 def listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    return socket.create_server((host, port), family=family, backlog=2048)
+    takes_both = family == socket.AF_INET6 and socket.has_dualstack_ipv6()
+    return socket.create_server(
+        (host, port), family=family, backlog=2048, dualstack_ipv6=takes_both
+    )
 
 
 def address_of(host: str, listener: socket.socket) -> str:

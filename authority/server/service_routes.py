@@ -28,8 +28,8 @@ def readiness(name: str) -> Callable[[HttpRequest], HttpResponse]:
 
     @described(get=_operation(name, summary, ProblemType.DATABASE_UNAVAILABLE))
     def view(request: HttpRequest) -> HttpResponse:
+        Org.objects.exists()  # First, since HAProxy's check asks with OPTIONS.
         require_method(request, "GET", "HEAD")
-        Org.objects.exists()
         return JsonResponse({"status": "ready"})
 
     return view

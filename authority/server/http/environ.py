@@ -29,7 +29,7 @@ def connection_environ(peer: Any, server: Any) -> Environ:
         "SCRIPT_NAME": "",
         "SERVER_NAME": server[0],
         "SERVER_PORT": str(server[1]),
-        "REMOTE_ADDR": peer[0],
+        "REMOTE_ADDR": peer[0].removeprefix("::ffff:") if "." in peer[0] else peer[0],
     }
 
 
@@ -47,6 +47,8 @@ def request_environ(reader: RequestReader, shared: Environ) -> Environ:
     if environ.get("HTTP_X_FORWARDED_PROTO") == "https" and _is_from_proxy(environ):
         environ["wsgi.url_scheme"] = "https"
     environ["PATH_INFO"], environ["QUERY_STRING"] = split_target(parser.path)
+    if parser.path == b"*" and parser.method == b"OPTIONS":
+        environ["PATH_INFO"] = "/"  # A health check of the server as a whole.
     environ["REQUEST_METHOD"] = parser.method.decode()
     environ["SERVER_PROTOCOL"] = f"HTTP/1.{parser.http_version[1]}"
     environ["wsgi.input"] = io.BytesIO(reader.body)

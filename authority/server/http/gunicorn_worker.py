@@ -11,6 +11,7 @@ from django import db
 from gunicorn.arbiter import Arbiter
 from gunicorn.workers import base
 
+from authority.config import current_config
 from authority.server.database_deadline import limit_database_waits
 from authority.server.http.affinity import free_core, keep_to_core
 from authority.server.http.connection import Connection
@@ -26,6 +27,7 @@ from authority.server.http.thread_limits import (
 )
 from authority.server.http.thread_pool import ThreadPool
 from authority.server.http.waiting_connections import WaitingConnections
+from authority.server.temporary_folder import restore_temporary_folder
 
 # Leaves room for the database and outbound fetches under the usual limit of 1024 open files.
 MAX_CONNECTIONS = 900
@@ -40,6 +42,7 @@ log = structlog.get_logger()
 class Worker(base.Worker):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
         """This runs before the fork."""
+        restore_temporary_folder()  # Gunicorn makes a file there for each worker.
         super().__init__(*arguments)
         self.connection_counts: ConnectionCounts = self.app.connection_counts
         others = Arbiter.WORKERS.values()
@@ -54,7 +57,7 @@ class Worker(base.Worker):  # type: ignore[misc]
     def run(self) -> None:
         self._poller = DefaultSelector()
         self._limits: ThreadLimits[Connection] = ThreadLimits()
-        self._waiting = WaitingConnections(self._poller)
+        self._waiting = WaitingConnections(self._poller, current_config().idle_timeout_seconds)
         wakeup_read, wakeup_write = self.PIPE  # Signals write to it too.
         sizes = {
             Pool.MAIN: self.cfg.threads,

@@ -8,8 +8,6 @@ from functools import partial
 
 from authority.server.http.connection import TRANSFER_SECONDS, Connection
 
-# Longer than load balancers' idle time-outs, so that they hang up first.
-IDLE_SECONDS = 75
 _LINGER_SECONDS = 2
 # A client that has just been answered may be sending its next request as we stop.
 _STOPPING_SECONDS = 0.5
@@ -30,9 +28,9 @@ class DeadlineQueue:
 
 
 class WaitingConnections:
-    def __init__(self, poller: selectors.BaseSelector) -> None:
+    def __init__(self, poller: selectors.BaseSelector, idle_seconds: float) -> None:
         self._poller = poller
-        self.idle = DeadlineQueue(IDLE_SECONDS)
+        self.idle = DeadlineQueue(idle_seconds)
         self.transferring = DeadlineQueue(TRANSFER_SECONDS)
         self.closing = DeadlineQueue(_LINGER_SECONDS)
         self._queues = (self.idle, self.transferring, self.closing)

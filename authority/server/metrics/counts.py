@@ -1,17 +1,28 @@
 """What each process counts as it works."""
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, values
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import structlog
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, values
 from prometheus_client.multiprocess import MultiProcessCollector
-from prometheus_client.registry import Collector
 
 from authority.api.problems import ProblemType
 from authority.keystores import KeyStoreError
-from authority.server.metrics.folder import process_slot, shared_folder
+from authority.server.metrics.folder import ProcessFiles, shared_folder
+
+T = TypeVar("T")
 
 ISSUED = "issued"
 
-if shared_folder():
-    values.ValueClass = values.MultiProcessValue(process_slot)  # type: ignore[no-untyped-call]
+_files = ProcessFiles(folder) if (folder := shared_folder()) else None
+_is_failing = False
+log = structlog.get_logger()
+
+if _files:
+    _files.ensure()
+    values.ValueClass = values.MultiProcessValue(partial(getattr, _files, "name"))  # type: ignore[no-untyped-call]
 
 _REGISTRY = CollectorRegistry()
 _EXCHANGES = Counter("veraid_exchanges", "Exchanges by outcome", ["outcome"], registry=_REGISTRY)
@@ -31,12 +42,15 @@ _BY_OUTCOME = {outcome: _EXCHANGES.labels(outcome) for outcome in (ISSUED, *_OUT
 
 
 def count_exchange(outcome: str, seconds: float) -> None:
-    (_BY_OUTCOME.get(outcome) or _EXCHANGES.labels(outcome)).inc()
-    _EXCHANGE_SECONDS.observe(seconds)
+    def count() -> None:
+        (_BY_OUTCOME.get(outcome) or _EXCHANGES.labels(outcome)).inc()
+        _EXCHANGE_SECONDS.observe(seconds)
+
+    _try(count)
 
 
 def count_key_store_error() -> None:
-    _KEY_STORE_ERRORS.inc()
+    _try(_KEY_STORE_ERRORS.inc)
 
 
 def count_job_failure(error: Exception) -> None:
@@ -44,7 +58,29 @@ def count_job_failure(error: Exception) -> None:
         count_key_store_error()
 
 
-def totals() -> Collector:
-    """The counts of all this server's processes, living and dead."""
-    folder = shared_folder()
-    return MultiProcessCollector(None, folder) if folder else _REGISTRY  # type: ignore[no-untyped-call]
+def totals() -> bytes:
+    """The counts of all this server's processes, living and dead, if they are in reach."""
+
+    def read() -> bytes:
+        if not _files:
+            return generate_latest(_REGISTRY)
+        _KEY_STORE_ERRORS.inc(0)  # This puts every series in files that are new.
+        return generate_latest(MultiProcessCollector(None, folder))  # type: ignore[no-untyped-call]
+
+    return _try(read) or b""
+
+
+def _try(use_counts: Callable[[], T]) -> T | None:
+    """No request or job may fail for the sake of its count."""
+    global _is_failing
+    try:
+        if _files:
+            _files.ensure()
+        result = use_counts()
+    except Exception as error:
+        if not _is_failing:
+            log.warning("metrics are not being counted", cause=str(error))
+        _is_failing = True
+        return None
+    _is_failing = False
+    return result

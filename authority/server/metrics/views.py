@@ -30,7 +30,7 @@ _OPERATION = {
 def metrics(request: HttpRequest) -> HttpResponse:
     _require_token(request)
     require_method(request, "GET")
-    text = generate_latest(totals()) + generate_latest(StoredState())
+    text = totals() + generate_latest(StoredState())
     return HttpResponse(text, content_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 

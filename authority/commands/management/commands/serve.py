@@ -25,7 +25,7 @@ class Command(BaseCommand):
             type=int,
             default=gunicorn_app.default_workers(),
             metavar="N",
-            help="server processes; default: one for each core, up to 8",
+            help="server processes; default: one for each core that it may use, up to 8",
         )
         parser.add_argument(
             "--no-worker", action="store_true", help="leave background work to `worker`"
