@@ -32,6 +32,11 @@ def first_id(at: datetime) -> uuid.UUID:
     return uuid.UUID(int=_time_bits(max(at, _EPOCH)))
 
 
+def time_of(id: uuid.UUID) -> datetime:
+    """When the id was made, to the millisecond."""
+    return _EPOCH + timedelta(milliseconds=id.int >> 80)
+
+
 def midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
 

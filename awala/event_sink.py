@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
+from uuid import UUID
 
 from cloudevents.core.v1.event import CloudEvent
 
 from authority.config import current_config
 from authority.database import new_id
 from authority.jobs import queue
+from authority.jobs.models import Job
 from authority.services import services
 from awala.messages import ReturnAddress
 from awala.posting import Destination
@@ -40,6 +42,11 @@ def queue_key_import(key: MemberKey, address: ReturnAddress) -> None:
     }
     payload = {"attributes": attributes, "data": data}
     queue.schedule(PUBLISH_EVENT_JOB, attributes["id"], run_at=key.created_at, payload=payload)
+
+
+def key_id_of(job: Job) -> UUID:
+    """The public key that the queued event is about."""
+    return UUID(job.payload["data"]["publicKeyId"])
 
 
 def publish(payload: Mapping[str, Any]) -> None:

@@ -21,7 +21,7 @@ from awala.operations import schedule_bundle
 from orgs import audit
 from orgs.locking import lock_orgs
 from orgs.models import ImportToken, MemberKey
-from orgs.operations.member_keys import import_token_digest, register_public_key
+from orgs.operations.member_keys import import_token_digest, register_public_key, usable
 
 _PSS_WITH_ANY_SALT = padding.PSS(padding.MGF1(hashes.SHA256()), padding.PSS.AUTO)
 
@@ -33,7 +33,7 @@ def import_key(actor: audit.Actor, message: KeyImport, address: ReturnAddress) -
         if token:
             AcceptedMessage.objects.create(digest=digest)
             key = register_public_key(
-                actor, token.member, message.public_key_der, token.service_oid
+                actor, token.member, message.public_key_der, token.service_oid, imported_with=token
             )
             event_sink.queue_key_import(key, address)
             schedule_bundle(actor, key, timezone.now(), address)
@@ -45,9 +45,7 @@ def import_key(actor: audit.Actor, message: KeyImport, address: ReturnAddress) -
 @contextmanager
 def _spending(secret: UUID) -> Iterator[ImportToken | None]:
     """A transaction that has deleted the token, or None if there is none left to delete."""
-    tokens = ImportToken.objects.filter(
-        token_sha256=import_token_digest(secret), expires_at__gt=timezone.now()
-    )
+    tokens = usable(ImportToken.objects.filter(token_sha256=import_token_digest(secret)))
     token = tokens.select_related("member").first()
     if token is None:
         yield None

@@ -6,6 +6,7 @@ from typing import Any
 
 from authority.api.fields import check_storable
 from authority.api.problems import Problem, ProblemType, checking, field_problem
+from authority.config.quotas import Quota
 from authority.oidc import check_issuer_url
 from authority.outbound import OutboundError
 from authority.services import services
@@ -15,6 +16,8 @@ from orgs import audit
 from orgs.locking import locked_member
 from orgs.models import EventType, Member
 from orgs.operations.member_keys import check_service_oid
+from orgs.orphans import schedule_removal
+from orgs.quota_checks import require_room
 
 MAX_TTL_SECONDS = 3600
 MAX_PLAINTEXT_BYTES = 8 * 1024
@@ -45,6 +48,7 @@ def create_spec(
     )
     _check_auth(spec.auth, spec.exchange_url)
     with locked_member(actor, member) as spec.member:
+        require_room(Quota.SIGNATURE_SPECS, spec.member.signature_specs.all())
         spec.save(force_insert=True)
         _record(EventType.SIGNATURE_SPEC_CREATED, actor, spec)
     return spec
@@ -56,6 +60,7 @@ def delete_spec(actor: audit.Actor, spec: SignatureSpec) -> None:
         if not deleted:
             raise spec_not_found()
         _record(EventType.SIGNATURE_SPEC_DELETED, actor, spec)
+        schedule_removal()
 
 
 def _tidy(auth: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from orgs.api.member_views import ApiKeyViewSet, MemberViewSet, PublicKeyViewSet
+from orgs.api.member_views import ApiKeyViewSet, ImportTokenViewSet, MemberViewSet, PublicKeyViewSet
 from orgs.api.org_views import OrgViewSet, SigningKeyViewSet
 from orgs.api.record_views import CertificateViewSet, EventViewSet
 
@@ -24,9 +24,13 @@ urlpatterns = [
     path(MEMBER, MemberViewSet.as_view({**CHANGEABLE_ITEM})),
     path(f"{MEMBER}/public-keys", PublicKeyViewSet.as_view({**COLLECTION})),
     path(f"{MEMBER}/public-keys/<str:id>", PublicKeyViewSet.as_view({**ITEM})),
-    path(f"{MEMBER}/public-key-import-tokens", PublicKeyViewSet.as_view({"post": "invite"})),
+    path(f"{MEMBER}/public-key-import-tokens", ImportTokenViewSet.as_view({**COLLECTION})),
+    path(f"{MEMBER}/public-key-import-tokens/<str:id>", ImportTokenViewSet.as_view({**ITEM})),
     path(f"{MEMBER}/api-keys", ApiKeyViewSet.as_view({**COLLECTION})),
     path(f"{MEMBER}/api-keys/<str:id>", ApiKeyViewSet.as_view({**ITEM})),
+    # Not under the member, who may be gone like the key.
+    path(f"{ORG}/api-keys/<str:id>/changes", EventViewSet.as_view({"get": "of_api_key"})),
+    path(f"{ORG}/public-keys/<str:id>/changes", EventViewSet.as_view({"get": "of_public_key"})),
     path("certs", CertificateViewSet.as_view({"get": "list"})),
     path("certs/<str:serial>", CertificateViewSet.as_view({"get": "retrieve"})),
 ]

@@ -1,6 +1,7 @@
 """Every setting, read and checked once at start-up."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from django.conf import settings
 from authority import keystores
 from authority.config import values
 from authority.config.environment import BadSetting, Environment, parsed, split_list
+from authority.config.quotas import Quota, read_quotas
 from authority.config.storage import Storage
 from authority.config.values import Network
 from authority.dnssec import IANA, TrustAnchors
@@ -55,6 +57,7 @@ class Config:
     bridge_ttl_seconds: int
     bridge_github_issuer: str
     rate_limit_per_minute: int
+    quotas: Mapping[Quota, int]
     audit_retention_days: int
     metrics_token: str = field(repr=False)
     log_level: int
@@ -107,6 +110,7 @@ def read_config(env: Environment) -> Config:
         ),
         bridge_github_issuer=env.value("AUTHORITY_BRIDGE_GITHUB_ISSUER", values.url, GITHUB_ISSUER),
         rate_limit_per_minute=env.value("AUTHORITY_RATE_LIMIT", values.integer(0, 10**9), "60000"),
+        quotas=read_quotas(env),
         audit_retention_days=env.value(
             "AUTHORITY_AUDIT_RETENTION_DAYS", values.integer(1, 18_250), "365"
         ),

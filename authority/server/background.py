@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
+from uuid import UUID
 
 from authority.api.problems import Problem
 from authority.dashboard import daily_counts
@@ -14,8 +15,11 @@ from authority.jobs.queue import JobFailed
 from authority.server.metrics import counts
 from awala import delivery, event_sink
 from awala.operations import DELIVER_BUNDLE_JOB
-from orgs import dns, jobs, key_lifecycle
+from credentials.models import SignatureSpec
+from orgs import dns, jobs, key_lifecycle, orphans
+from orgs.models import MemberKey, SpentToken
 
+FINISH_CASCADES_JOB = "finish-cascades"
 PRUNE_JOB = "prune"
 
 # Long enough for the writers that waited for a batch to get their turn.
@@ -31,6 +35,8 @@ def new_worker() -> Worker:
         Kind(event_sink.PUBLISH_EVENT_JOB, lambda job: event_sink.publish(job.payload), threads=2),
         Kind(dns.REFRESH_ORG_JOB, refresh, threads=2, spare_threads=2),
         Kind(key_lifecycle.DESTROY_KEY_JOB, lambda job: key_lifecycle.destroy_key(job.payload)),
+        Kind(orphans.REMOVE_ORPHANS_JOB, _remove_orphans, period=timedelta(days=1)),
+        Kind(FINISH_CASCADES_JOB, lambda _: orphans.finish_cascades(), period=timedelta(days=1)),
         Kind(PRUNE_JOB, _prune, period=timedelta(minutes=10)),
     ]
     return Worker(kinds, on_failure=counts.count_job_failure)
@@ -61,6 +67,12 @@ def _explained(run: Callable[[Job], None]) -> Callable[[Job], None]:
             raise JobFailed(problem.detail) from None
 
     return run_and_explain
+
+
+def _remove_orphans(_: Job) -> None:
+    orphans.remove_jobs(DELIVER_BUNDLE_JOB, lambda job: UUID(job.key), MemberKey)
+    orphans.remove_jobs(event_sink.PUBLISH_EVENT_JOB, event_sink.key_id_of, MemberKey)
+    orphans.remove_rows(SpentToken.objects.all(), "owner_id", SignatureSpec)
 
 
 def _prune(_: Job) -> None:

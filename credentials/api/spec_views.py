@@ -33,6 +33,7 @@ class SpecViewSet(ManagementViewSet):
     @route(
         Who.MEMBER,
         "Create a signature spec",
+        ProblemType.QUOTA_EXCEEDED,
         ProblemType.SIGNATURE_SPEC_INVALID_TTL,
         ProblemType.SIGNATURE_SPEC_MALFORMED_ISSUER,
         body=ANY_NEW_SPEC,

@@ -7,10 +7,12 @@ from django import forms
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.utils.html import format_html
 
 from authority.admin.forms import OperationForm
 from authority.admin.pages import when
 from authority.admin.sections import View
+from orgs.admin import key_links
 from orgs.admin.actors import actor_of
 from orgs.admin.member_items import MemberItems, chosen_member, render_card, render_under
 from orgs.models import ApiKey, Member
@@ -48,7 +50,7 @@ class ApiKeys(MemberItems):
     verb, done = "Revoke", "Revoked"
     when_empty = "An API key lets a program call the management API as one member."
     consequences = "A revoked key is refused from its next request on."
-    list_display = ("name", "of_member", "created", "expires", "last_used")
+    list_display = ("name", "of_member", "created", "expires", "last_used", "changes")
     search_help_text = "Part of the key's name, or of the member's name, email or org; or an id."
 
     def pages(self) -> Mapping[str, View]:
@@ -67,3 +69,7 @@ class ApiKeys(MemberItems):
     @admin.display(description="Last used (UTC)", empty_value="Never")
     def last_used(self, key: ApiKey) -> str | None:
         return when(key.last_used_at)
+
+    def changes(self, key: ApiKey) -> str:
+        url = key_links.changes_url(key.member.org_id, key.via)
+        return format_html('<a href="{}">{}</a>', url, key_links.LABEL)

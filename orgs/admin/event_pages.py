@@ -13,7 +13,7 @@ from django.utils.text import Truncator
 from authority.admin import filters
 from authority.admin.pages import as_json, link, list_url, render, when
 from authority.admin.sections import AFTER, KeysetList, Section, View
-from orgs.admin import owner_filters
+from orgs.admin import key_links, owner_filters
 from orgs.admin.csv_export import stream_csv
 from orgs.admin.searching import as_org_name
 from orgs.models import Event, EventType, Org
@@ -48,6 +48,8 @@ def show(request: HttpRequest, event: Event) -> HttpResponse:
         "Times": event.count,
     }
     related = {"All of this org": list_url(Event, org=event.org_id)} if event.org_id else {}
+    if event.org_id and event.via.partition(":")[0] in key_links.KINDS:
+        related["What this key left behind"] = key_links.changes_url(event.org_id, event.via)
     text = ("Details", as_json(event.details, indent=2))
     return render(
         request, "admin/record", label(event.type), facts=facts, text=text, related=related

@@ -1,4 +1,4 @@
-"""Members' public keys, and the tokens that import one over Awala."""
+"""Members' public keys."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,19 +13,15 @@ from authority.admin.forms import OperationForm, text_area
 from authority.admin.pages import link, url_of
 from authority.admin.sections import View
 from authority.veraid import parse_public_key
+from orgs.admin import key_links
 from orgs.admin.actors import actor_of
 from orgs.admin.extension_points import PUBLIC_KEY_BUTTONS
-from orgs.admin.form_fields import service_field
+from orgs.admin.form_fields import KEY_SERVICE_ADVICE, service_field
 from orgs.admin.member_items import MemberItems, chosen_member, render_card, render_under
 from orgs.models import Member, MemberKey
-from orgs.operations.member_keys import create_import_token, delete_public_key, register_public_key
+from orgs.operations.member_keys import delete_public_key, register_public_key
 
 _SHA256_HEX_DIGITS = 64
-
-_SERVICE_ADVICE = (
-    "The service that the key is meant for. This does not restrict it: verifiers accept its "
-    "signatures for any service that the org's TXT record covers."
-)
 
 
 class KeyForm(OperationForm):
@@ -35,7 +31,7 @@ class KeyForm(OperationForm):
         help_text="RSA, as PEM or base64 DER. The private key stays with the member.",
     )
     file = forms.FileField(label="Or upload it", required=False, help_text="As PEM or DER.")
-    service_oid = service_field(advice=_SERVICE_ADVICE)
+    service_oid = service_field(advice=KEY_SERVICE_ADVICE)
 
     def clean_public_key(self) -> str:
         # Now, so that a private key is recognised and dropped even if another field is wrong.
@@ -55,10 +51,6 @@ class KeyForm(OperationForm):
         return "file" if self.files and api_path == "publicKey" else super().field_for(api_path)
 
 
-class ImportTokenForm(OperationForm):
-    service_oid = service_field(advice=_SERVICE_ADVICE)
-
-
 def add(request: HttpRequest) -> HttpResponse:
     def register(values: dict[str, Any]) -> HttpResponse:
         public_key = values["public_key"] or values["file"].read()
@@ -74,7 +66,10 @@ def add(request: HttpRequest) -> HttpResponse:
 
 def show(request: HttpRequest, key: MemberKey) -> HttpResponse:
     buttons = PUBLIC_KEY_BUTTONS.parts(request, key)
-    return render_under(request, key.member, "orgs/key", "Public key", key=key, buttons=buttons)
+    related = {key_links.LABEL: key_links.changes_url(key.member.org_id, key.via)}
+    return render_under(
+        request, key.member, "orgs/key", "Public key", key=key, buttons=buttons, related=related
+    )
 
 
 def card(request: HttpRequest, member: Member) -> str:
@@ -83,18 +78,6 @@ def card(request: HttpRequest, member: Member) -> str:
 
     keys = member.public_keys.all()
     return render_card(request, member, "orgs/public_keys_card", keys, with_buttons)
-
-
-def add_import_token(request: HttpRequest, member: Member) -> HttpResponse:
-    def create(values: dict[str, Any]) -> HttpResponse:
-        row, token = create_import_token(actor_of(request), member, **values)
-        use = f"It imports one key over Awala, until {row.expires_at:%Y-%m-%d}."
-        return render_under(request, member, "orgs/secret", "Import token", secret=token, use=use)
-
-    form = ImportTokenForm.of(request)
-    return form.submit(create) or render_under(
-        request, member, "admin/form", "Make an import token", form=form, verb="Make token"
-    )
 
 
 class MemberKeys(MemberItems):

@@ -73,8 +73,8 @@ def route(
 
     def decorate(action: Action) -> Action:
         vars(action).update(who=who, problem_types=types)
+        schema.setdefault("operation_id", action.__qualname__.replace("ViewSet.", "_").lower())
         return extend_schema(
-            operation_id=action.__qualname__.replace("ViewSet.", "_").lower(),
             summary=summary,
             description=f"For {who.value}.",
             request=body,

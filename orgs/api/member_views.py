@@ -1,5 +1,6 @@
 """Routes of a member, their public keys and their API keys."""
 
+from django.db.models import QuerySet
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -17,7 +18,7 @@ from orgs.api.serializers.member_serializers import (
     PublicKeySerializer,
 )
 from orgs.callers import forbidden
-from orgs.models import ApiKey, MemberKey
+from orgs.models import ApiKey, ImportToken, MemberKey
 from orgs.operations import api_keys, member_keys, member_lifecycle
 
 _BAD_MEMBER = (
@@ -39,6 +40,7 @@ class MemberViewSet(ManagementViewSet):
     @route(
         Who.ORG_ADMIN,
         "Add a member",
+        ProblemType.QUOTA_EXCEEDED,
         *_BAD_MEMBER,
         body=NewMemberSerializer,
         answer=MemberSerializer,
@@ -79,6 +81,7 @@ class PublicKeyViewSet(ManagementViewSet):
         Who.MEMBER,
         "Register a public key",
         ProblemType.MALFORMED_PUBLIC_KEY,
+        ProblemType.QUOTA_EXCEEDED,
         body=NewPublicKeySerializer,
         answer=PublicKeySerializer,
     )
@@ -101,19 +104,50 @@ class PublicKeyViewSet(ManagementViewSet):
         member_keys.delete_public_key(self.actor, self._key())
         return no_content()
 
+    def _key(self) -> MemberKey:
+        return self.child(self.member.public_keys.all(), member_keys.public_key_not_found)
+
+
+class ImportTokenViewSet(ManagementViewSet):
+    @route(
+        Who.MEMBER,
+        "List a member's unused import tokens",
+        answer=ImportTokenSerializer(many=True),
+    )
+    def list(self, request: Request, **_: str) -> Response:
+        return self.page(self._tokens(), ImportTokenSerializer)
+
     @route(
         Who.MEMBER,
         "Make a single-use token for importing a key over Awala",
+        ProblemType.QUOTA_EXCEEDED,
         body=NewImportTokenSerializer,
         answer=ImportTokenSerializer,
+        operation_id="publickey_invite",  # Generated clients know it by this name.
     )
-    def invite(self, request: Request, **_: str) -> Response:
+    def create(self, request: Request, **_: str) -> Response:
         fields = self.read(NewImportTokenSerializer)
         row, token = member_keys.create_import_token(self.actor, self.member, **fields)
-        return Response(ImportTokenSerializer({"token": token, "expires_at": row.expires_at}).data)
+        return Response({**ImportTokenSerializer(row).data, "token": token})
 
-    def _key(self) -> MemberKey:
-        return self.child(self.member.public_keys.all(), member_keys.public_key_not_found)
+    @route(
+        Who.MEMBER,
+        "Read an import token, without its secret",
+        ProblemType.IMPORT_TOKEN_NOT_FOUND,
+        answer=ImportTokenSerializer,
+    )
+    def retrieve(self, request: Request, **_: str) -> Response:
+        token = self.child(self._tokens(), member_keys.import_token_not_found)
+        return Response(ImportTokenSerializer(token).data)
+
+    @route(Who.MEMBER, "Withdraw an import token", ProblemType.IMPORT_TOKEN_NOT_FOUND)
+    def destroy(self, request: Request, **_: str) -> Response:
+        token = self.child(self._tokens(), member_keys.import_token_not_found)
+        member_keys.delete_import_token(self.actor, token)
+        return no_content()
+
+    def _tokens(self) -> QuerySet[ImportToken]:
+        return member_keys.usable(self.member.import_tokens.all())
 
 
 class ApiKeyViewSet(ManagementViewSet):
@@ -121,7 +155,13 @@ class ApiKeyViewSet(ManagementViewSet):
     def list(self, request: Request, **_: str) -> Response:
         return self.page(self.member.api_keys.all(), ApiKeySerializer)
 
-    @route(Who.MEMBER, "Create an API key", body=NewApiKeySerializer, answer=ApiKeySerializer)
+    @route(
+        Who.MEMBER,
+        "Create an API key",
+        ProblemType.QUOTA_EXCEEDED,
+        body=NewApiKeySerializer,
+        answer=ApiKeySerializer,
+    )
     def create(self, request: Request, **_: str) -> Response:
         if self.caller.sole_member:
             # Or a stolen key could outlive its own revocation.

@@ -9,11 +9,12 @@ from rest_framework.response import Response
 
 from authority.api.fields import parse_instant
 from authority.api.problems import Problem, ProblemType, checking, field_problem
-from authority.database import first_id
+from authority.database import first_id, parse_id
 from orgs import ledger
 from orgs.api.base import ManagementViewSet, Who, route
 from orgs.api.serializers.record_serializers import CertificateSerializer, EventSerializer
-from orgs.models import Event, EventType
+from orgs.key_traces import is_known, lasting_changes
+from orgs.models import ApiKey, Event, EventType, MemberKey
 
 
 class EventViewSet(ManagementViewSet):
@@ -40,6 +41,30 @@ class EventViewSet(ManagementViewSet):
             with checking("since"):
                 events = events.filter(id__gte=first_id(parse_instant(since)))
         return self.page(events, EventSerializer)
+
+    @route(
+        Who.ORG_ADMIN,
+        "List what an API key made or changed that still works, even after it is revoked",
+        ProblemType.API_KEY_NOT_FOUND,
+        answer=EventSerializer(many=True),
+    )
+    def of_api_key(self, request: Request, **_: str) -> Response:
+        return self._lasting_changes(ApiKey, ProblemType.API_KEY_NOT_FOUND)
+
+    @route(
+        Who.ORG_ADMIN,
+        "List what a public key made or changed that still works, even after it is deleted",
+        ProblemType.PUBLIC_KEY_NOT_FOUND,
+        answer=EventSerializer(many=True),
+    )
+    def of_public_key(self, request: Request, **_: str) -> Response:
+        return self._lasting_changes(MemberKey, ProblemType.PUBLIC_KEY_NOT_FOUND)
+
+    def _lasting_changes(self, model: type[ApiKey | MemberKey], unknown: ProblemType) -> Response:
+        key_id = parse_id(self.kwargs["id"])
+        if key_id is None or not is_known(self.org, model, key_id):
+            raise Problem(unknown, "Neither this org nor its audit log has a key with this id.")
+        return self.page(lasting_changes(self.org, model(id=key_id).via), EventSerializer)
 
 
 class CertificateViewSet(ManagementViewSet):

@@ -1,9 +1,11 @@
 """A member, and what they hold."""
 
+from datetime import datetime
+
 from django.db import models
 from django.utils import timezone
 
-from authority.database import format_id, new_id
+from authority.database import format_id, new_id, time_of
 from orgs.models.orgs import Org
 
 
@@ -66,6 +68,10 @@ class MemberKey(models.Model):
         """How the audit log names this key when a caller signs in with it."""
         return f"public-key:{self.id}"
 
+    @property
+    def changes_path(self) -> str:
+        return f"{self.member.org.path}/public-keys/{self.id}/changes"
+
 
 class ImportToken(models.Model):
     id = models.UUIDField(primary_key=True, default=new_id, editable=False)
@@ -76,6 +82,14 @@ class ImportToken(models.Model):
 
     def __str__(self) -> str:
         return f"import token {self.id}"
+
+    @property
+    def path(self) -> str:
+        return f"{self.member.path}/public-key-import-tokens/{self.id}"
+
+    @property
+    def created_at(self) -> datetime:
+        return time_of(self.id)
 
 
 class ApiKey(models.Model):
@@ -101,3 +115,7 @@ class ApiKey(models.Model):
     def via(self) -> str:
         """How the audit log names this key when a caller signs in with it."""
         return f"api-key:{self.id}"
+
+    @property
+    def changes_path(self) -> str:
+        return f"{self.member.org.path}/api-keys/{self.id}/changes"

@@ -7,9 +7,11 @@ from datetime import datetime
 from django.utils import timezone
 
 from authority.api.problems import Problem, ProblemType, field_problem
+from authority.config.quotas import Quota
 from orgs import audit
 from orgs.locking import locked_member
 from orgs.models import ApiKey, EventType, Member
+from orgs.quota_checks import require_room
 
 API_KEY_PREFIX = "veraid_"
 _MAX_NAME_LENGTH = 100
@@ -30,6 +32,7 @@ def create_api_key(
         raise field_problem("expiresAt", "Choose a time in the future.")
     secret = API_KEY_PREFIX + secrets.token_hex(24)
     with locked_member(actor, member) as member:
+        require_room(Quota.API_KEYS, member.api_keys.all())
         key = member.api_keys.create(
             name=name, key_sha256=api_key_digest(secret), expires_at=expires_at
         )

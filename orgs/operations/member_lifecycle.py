@@ -5,12 +5,15 @@ from typing import TypedDict, Unpack
 from django.db.models import F
 
 from authority.api.problems import Problem, ProblemType, checking, field_problem
+from authority.config.quotas import Quota
 from authority.text import ascii_lower, comparable_name
 from authority.veraid import normalize_member_name
 from orgs import audit
 from orgs.locking import locked_member, locked_org
 from orgs.member_names import fold_name, normalize_email
 from orgs.models import EventType, Member, Org, Role
+from orgs.orphans import schedule_removal
+from orgs.quota_checks import require_room
 
 
 class MemberFields(TypedDict, total=False):
@@ -24,6 +27,7 @@ def create_member(actor: audit.Actor, org: Org, **fields: Unpack[MemberFields]) 
     with locked_org(actor, org.id) as org:
         member = Member(org=org)
         _apply(member, fields)
+        require_room(Quota.MEMBERS, org.members.all())
         member.save(force_insert=True)
         audit.record_for_member(
             EventType.MEMBER_CREATED, actor, member, member.path, _describe(member)
@@ -50,6 +54,7 @@ def delete_member(actor: audit.Actor, member: Member) -> None:
             EventType.MEMBER_DELETED, actor, member, member.path, _describe(member)
         )
         member.delete()
+        schedule_removal()
 
 
 def member_suspended(status: int | None = None) -> Problem:

@@ -20,6 +20,7 @@ from authority.veraid import (
 from orgs import audit, dns, key_lifecycle, org_certificates
 from orgs.locking import locked_org
 from orgs.models import EventType, KeyState, Org, Role, SigningKey
+from orgs.orphans import schedule_removal
 
 DEFAULT_KEY_SIZE = 2048
 
@@ -72,6 +73,7 @@ def delete_org(actor: audit.Actor, org: Org, *, cascade: bool = False) -> None:
             key_lifecycle.schedule_destruction(key, timezone.now())
         queue.cancel(dns.REFRESH_ORG_JOB, str(org.id))
         org.delete()
+        schedule_removal()
 
 
 def check_key_size(key_size: int) -> int:

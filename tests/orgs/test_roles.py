@@ -18,6 +18,7 @@ from authority.veraid import KLIENTO_SERVICE_OID
 from orgs.api.base import ManagementViewSet
 from orgs.models import IssuedCertificate
 from orgs.operations.api_keys import create_api_key
+from orgs.operations.member_keys import create_import_token
 from orgs.operations.signing_keys import create_signing_key
 from tests.support.api import API_AUDIENCE, SUPER_ADMIN, Api, bearer, refusal, spec_body
 from tests.support.jwts import base64url, signer
@@ -57,6 +58,9 @@ TABLE = {
     ("DELETE", MEMBER + "/public-keys/{id}"): (M, 204),
     ("GET", MEMBER + "/public-keys/{id}/bundle"): (M, 200),
     ("POST", MEMBER + "/public-key-import-tokens"): (M, 200),
+    ("GET", MEMBER + "/public-key-import-tokens"): (M, 200),
+    ("GET", MEMBER + "/public-key-import-tokens/{id}"): (M, 200),
+    ("DELETE", MEMBER + "/public-key-import-tokens/{id}"): (M, 204),
     ("GET", MEMBER + "/signature-specs"): (M, 200),
     ("POST", MEMBER + "/signature-specs"): (M, 200),
     ("GET", MEMBER + "/signature-specs/{id}"): (M, 200),
@@ -66,6 +70,8 @@ TABLE = {
     ("POST", MEMBER + "/api-keys"): (M, 200),
     ("GET", MEMBER + "/api-keys/{id}"): (M, 200),
     ("DELETE", MEMBER + "/api-keys/{id}"): (M, 204),
+    ("GET", ORG + "/api-keys/{id}/changes"): (A, 200),
+    ("GET", ORG + "/public-keys/{id}/changes"): (A, 200),
     ("GET", "/certs"): (ANY, 200),
     ("GET", "/certs/{serial}"): (M, 200),
 }
@@ -97,6 +103,7 @@ class Resources:
             "public-keys": key["id"],
             "signature-specs": tenants.add_spec()["id"],
             "api-keys": create_api_key(TESTER, tenants.alice, "old")[0].id,
+            "public-key-import-tokens": create_import_token(TESTER, tenants.alice, "1.2.3")[0].id,
             "signing-keys": create_signing_key(TESTER, tenants.org).id,
         }
         self.bodies = {

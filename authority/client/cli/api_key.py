@@ -2,7 +2,7 @@
 
 import click
 
-from authority.client.cli import api_commands, options
+from authority.client.cli import api_commands, key_changes, options
 from authority.client.cli.api_commands import MEMBER_HELP, Printer, managing
 from authority.client.cli.terminal import note
 from authority.client.management import Management, given
@@ -22,6 +22,9 @@ _FIELDS = {**_COLUMNS, "Path": "self"}
 @click.group("api-key", epilog=MEMBER_HELP)
 def command() -> None:
     """Manage the API keys with which programs act as a member."""
+
+
+command.add_command(key_changes.command_for(_COLLECTION))
 
 
 @command.command("list")

@@ -4,13 +4,14 @@ import base64
 
 import click
 
-from authority.client.cli import api_commands, options
+from authority.client.cli import api_commands, key_changes, options
 from authority.client.cli.api_commands import MEMBER_HELP, Printer, managing
 from authority.client.cli.inputs import read_key_file
 from authority.client.management import Management
 from authority.client.references import member_item_path, member_path
 
 _COLLECTION = "public-keys"
+_TOKENS = "public-key-import-tokens"
 _COLUMNS = {"ID": "id", "Service": "serviceOid", "Created": "createdAt"}
 _FIELDS = {**_COLUMNS, "Path": "self", "Public key": "publicKey"}
 
@@ -18,6 +19,9 @@ _FIELDS = {**_COLUMNS, "Path": "self", "Public key": "publicKey"}
 @click.group("key", epilog=MEMBER_HELP)
 def command() -> None:
     """Manage members' public keys. For an org's own keys, see `veraid org key`."""
+
+
+command.add_command(key_changes.command_for(_COLLECTION))
 
 
 @command.command("list")
@@ -66,7 +70,27 @@ def delete(api: Management, _: Printer, member: str, item_id: str | None, yes: b
 @managing
 def import_token(api: Management, out: Printer, member: str, service_oid: str) -> None:
     """Make a single-use token with which the member registers a key over Awala."""
-    path = f"{member_path(api, member)}/public-key-import-tokens"
-    out.one(
-        api.create(path, {"serviceOid": service_oid}), {"Token": "token", "Expires": "expiresAt"}
-    )
+    token = api.create(f"{member_path(api, member)}/{_TOKENS}", {"serviceOid": service_oid})
+    out.one(token, {"Token": "token", "Expires": "expiresAt", "ID": "id"})
+
+
+@command.command("list-import-tokens")
+@click.argument("member")
+@managing
+def list_import_tokens(api: Management, out: Printer, member: str) -> None:
+    """List a member's unused import tokens, without their secrets."""
+    tokens = api.list(f"{member_path(api, member)}/{_TOKENS}")
+    out.many(tokens, {**_COLUMNS, "Expires": "expiresAt"})
+
+
+@command.command("delete-import-token")
+@click.argument("member")
+@api_commands.id_argument
+@api_commands.yes_option
+@managing
+def delete_import_token(
+    api: Management, _: Printer, member: str, item_id: str | None, yes: bool
+) -> None:
+    """Withdraw an import token."""
+    path = member_item_path(api, _TOKENS, member, item_id)
+    api_commands.delete(api, path, f"the import token {path}", yes=yes)

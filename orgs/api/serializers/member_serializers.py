@@ -93,6 +93,7 @@ class NewPublicKeySerializer(Input):
         "id": EXAMPLE_ID,
         "self": f"{EXAMPLE_MEMBER}/public-keys/{EXAMPLE_ID}",
         "bundle": f"{EXAMPLE_MEMBER}/public-keys/{EXAMPLE_ID}/bundle",
+        "changes": f"/orgs/example.com/public-keys/{EXAMPLE_ID}/changes",
         "publicKey": EXAMPLE_PUBLIC_KEY,
         "serviceOid": EXAMPLE_OID,
         "createdAt": EXAMPLE_TIME,
@@ -102,6 +103,7 @@ class PublicKeySerializer(Output):
     id = CharField()
     self = CharField(source="path")
     bundle = Link("bundle")
+    changes = CharField(source="changes_path")
     publicKey = Base64(source="public_key_der")
     serviceOid = CharField(source="service_oid")
     createdAt = DateTimeField(source="created_at")
@@ -112,9 +114,21 @@ class NewImportTokenSerializer(Input):
     serviceOid = Text(source="service_oid")
 
 
-@example({"token": "7f0c2a54-6d1e-4b9a-a3c8-52e9d0b7146f", "expiresAt": EXAMPLE_TIME})
+@example(
+    {
+        "id": EXAMPLE_ID,
+        "self": f"{EXAMPLE_MEMBER}/public-key-import-tokens/{EXAMPLE_ID}",
+        "serviceOid": EXAMPLE_OID,
+        "createdAt": EXAMPLE_TIME,
+        "expiresAt": EXAMPLE_TIME,
+    }
+)
 class ImportTokenSerializer(Output):
-    token = CharField()
+    id = CharField()
+    self = CharField(source="path")
+    token = CharField(required=False, help_text="Only in the answer that creates the token.")
+    serviceOid = CharField(source="service_oid")
+    createdAt = DateTimeField(source="created_at")
     expiresAt = DateTimeField(source="expires_at")
 
 
@@ -135,6 +149,7 @@ class NewApiKeySerializer(Input):
     {
         "id": EXAMPLE_ID,
         "self": f"{EXAMPLE_MEMBER}/api-keys/{EXAMPLE_ID}",
+        "changes": f"/orgs/example.com/api-keys/{EXAMPLE_ID}/changes",
         "name": "terraform",
         "createdAt": EXAMPLE_TIME,
         "expiresAt": None,
@@ -144,6 +159,7 @@ class NewApiKeySerializer(Input):
 class ApiKeySerializer(Output):
     id = CharField()
     self = CharField(source="path")
+    changes = CharField(source="changes_path")
     name = CharField()
     key = CharField(required=False, help_text="Only in the answer that creates the key.")
     createdAt = DateTimeField(source="created_at")

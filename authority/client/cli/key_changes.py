@@ -1,0 +1,31 @@
+"""`veraid key changes` and `veraid member api-key changes`"""
+
+import click
+
+from authority.client.cli import api_commands
+from authority.client.cli.api_commands import Printer, managing
+from authority.client.management import Management
+from authority.client.references import member_path, org_path, split_item
+
+_COLUMNS = {"When": "at", "What": "type", "With": "via", "Path": "target"}
+
+
+def command_for(collection: str) -> click.Command:
+    @click.command()
+    @click.argument("owner", metavar="ORG|MEMBER")
+    @api_commands.id_argument
+    @managing
+    def changes(api: Management, out: Printer, owner: str, item_id: str | None) -> None:
+        """List what a key made or changed that still works, even after the key is gone."""
+        owner, rest = split_item(collection, owner, item_id)
+        out.many(api.list(f"{_org_of(api, owner)}{rest}/changes"), _COLUMNS)
+
+    return changes
+
+
+def _org_of(api: Management, owner: str) -> str:
+    if "@" in owner:
+        return org_path(owner.rpartition("@")[2])
+    if owner.strip() == "me" or "/" in owner.removeprefix("/orgs/"):
+        return member_path(api, owner).partition("/members/")[0]
+    return org_path(owner)

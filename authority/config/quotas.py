@@ -1,0 +1,27 @@
+"""How much one org or member may store. Each limit is the setting AUTHORITY_MAX_ and its name."""
+
+import enum
+
+from authority.config import values
+from authority.config.environment import Environment
+
+
+class Quota(enum.Enum):
+    """Who holds the things, what they are called, and the default limit."""
+
+    MEMBERS = "An org", "members", 250_000
+    PUBLIC_KEYS = "A member", "public keys", 100
+    SIGNATURE_SPECS = "A member", "signature specs", 1000
+    API_KEYS = "A member", "API keys", 100
+    IMPORT_TOKENS = "A member", "import tokens", 100
+
+    def __init__(self, holder: str, things: str, default: int) -> None:
+        self.holder = holder
+        self.things = things
+        self.default = default
+        self.setting = f"AUTHORITY_MAX_{self.name}"
+
+
+def read_quotas(env: Environment) -> dict[Quota, int]:
+    limit = values.integer(1, 10**9)
+    return {quota: env.value(quota.setting, limit, str(quota.default)) for quota in Quota}
