@@ -4,7 +4,7 @@ import itertools
 import logging
 from collections.abc import Callable
 from contextlib import closing
-from time import sleep
+from time import monotonic, sleep
 
 from authority.client.errors import RequestFailed
 from authority.client.http import Connection
@@ -12,8 +12,6 @@ from authority.client.reading import read_bundle, read_token
 from authority.veraid import MalformedBundle, SignatureBundle
 
 logger = logging.getLogger("authority.client")
-
-_TRANSIENT_STATUSES = (429, 503)
 
 
 def exchange(
@@ -26,23 +24,34 @@ def exchange(
     """A signature bundle in DER, or raise `RequestFailed`.
 
     `token` is a JWT, or a function from an audience to a JWT, such as `github_token`, which is
-    called for each attempt. A 429 or 503 is retried when the server says, for as long as the waits
-    add up to no more than `max_wait_seconds`.
+    called for each attempt. What is transient, there or at the exchange, is retried for as long as
+    the waits and the failed attempts add up to no more than `max_wait_seconds`.
     """
     url = url.strip()
     backoff_seconds = (2**attempt for attempt in itertools.count())
     with closing(Connection(url, allow_http=allow_http)) as connection:
         while True:
+            started_at = monotonic()
             try:
-                return _attempt(connection, url, token(url) if callable(token) else token)
+                return _attempt(connection, url, _get_token(token, url))
             except RequestFailed as error:
+                max_wait_seconds -= int(monotonic() - started_at)
                 told = error.retry_after_seconds
                 delay = next(backoff_seconds) if told is None else max(1, told)
-                if error.status not in _TRANSIENT_STATUSES or delay > max_wait_seconds:
+                if not error.is_transient or delay > max_wait_seconds:
                     raise
                 logger.info("%s Trying again in %.0f s.", error, delay)
             max_wait_seconds -= delay
             sleep(delay)
+
+
+def _get_token(token: str | Callable[[str], str], audience: str) -> str:
+    try:
+        return token(audience) if callable(token) else token
+    except RequestFailed as error:
+        # A platform's 500 tends to pass. The authority's is a bug, since its outages are 503s.
+        error.is_transient |= error.status == 500
+        raise
 
 
 def _attempt(connection: Connection, url: str, token: str) -> bytes:

@@ -8,6 +8,8 @@ import ipaddress
 import json
 import os
 import re
+import socket
+import ssl
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -91,7 +93,8 @@ class Connection:
             ) as response:
                 return Answer(response, self._read(response))
         except (OSError, ValueError) as error:
-            raise RequestFailed(f"Cannot reach {self.origin}: {_cause(error, seconds)}") from None
+            message = f"Cannot reach {self.origin}: {_cause(error, seconds)}"
+            raise RequestFailed(message, is_transient=_is_transient(error)) from None
 
     def close(self) -> None:
         self._session.close()
@@ -169,14 +172,31 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def _innermost(error: BaseException) -> BaseException:
+    while inner := error.__cause__ or error.__context__:
+        error = inner
+    return error
+
+
+def _is_transient(error: BaseException) -> bool:
+    """A connection that failed or broke, but not a wrong name, certificate or proxy rule."""
+    match root := _innermost(error):
+        case socket.gaierror():
+            return root.errno == socket.EAI_AGAIN
+        case ssl.SSLError():
+            return isinstance(root, ssl.SSLEOFError)
+        case OSError(errno=None) if isinstance(error, requests.exceptions.ProxyError):
+            return not str(root).startswith("Tunnel connection failed: 4")
+    broken = requests.ConnectionError, requests.Timeout, requests.exceptions.ChunkedEncodingError
+    return isinstance(error, broken)
+
+
 def _cause(error: BaseException, read_seconds: float) -> str:
     """The innermost error: the outer ones add nothing but the URL, whose query may be secret."""
     if isinstance(error, requests.Timeout):
         seconds = read_seconds if isinstance(error, requests.ReadTimeout) else TIMEOUT_SECONDS
         return f"no answer in {seconds} seconds."
-    root = error
-    while inner := root.__cause__ or root.__context__:
-        root = inner
+    root = _innermost(error)
     cause = getattr(root, "verify_message", None) or getattr(root, "strerror", None) or root
     if isinstance(error, requests.exceptions.ProxyError):
         return f"the proxy failed ({cause})."

@@ -14,7 +14,7 @@ from authority import client
 from authority.client import exchanging, http
 from tests.support.api import PLAINTEXT
 from tests.support.command import private_pem
-from tests.support.http import HANG, HttpServer, Reply
+from tests.support.http import HANG, HttpServer, RawReply, Reply
 from tests.support.orgs_in_dns import DAY, SERVICE
 from tests.support.programs import ROOT, free_port
 
@@ -152,6 +152,36 @@ def test_exchange_gives_up(mock, waits, status, retry_after, expected):
     assert (refusal.value.status, waits) == (status, expected)
 
 
+BROKEN = [RawReply(b""), RawReply(b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\ncut")]
+
+
+def test_what_is_transient_is_retried_at_github_and_at_the_exchange(org, mock, waits, monkeypatch):
+    bundle = org.sign().der
+    at_github = [Reply(500), Reply(502), *BROKEN]
+    at_exchange = [Reply(408), Reply(502), Reply(504), *BROKEN, Reply(body=bundle)]
+    mock.routes["/token"] = lambda _: at_github.pop() if at_github else Reply.json({"value": JWT})
+    mock.routes["/x"] = lambda _: at_exchange.pop(0)
+    monkeypatch.setenv("ACTIONS_ID_TOKEN_REQUEST_URL", f"{mock.url}/token")
+    monkeypatch.setenv("ACTIONS_ID_TOKEN_REQUEST_TOKEN", "runner-secret")
+    assert client.exchange(f"{mock.url}/x", client.github_token, max_wait_seconds=600) == bundle
+    assert len(waits) == 9
+
+    mock.routes["/token"] = Reply(403)
+    with pytest.raises(client.RequestFailed, match="403"):
+        client.exchange(f"{mock.url}/x", client.github_token)
+    with HttpServer(tls=True) as untrusted, pytest.raises(client.RequestFailed, match="trusted"):
+        client.exchange(f"{untrusted.url}/x", JWT)
+    assert len(waits) == 9
+
+
+def test_slow_attempts_count_towards_the_longest_wait(mock, waits, monkeypatch):
+    monkeypatch.setattr("authority.client.exchanging.monotonic", iter(range(0, 999, 30)).__next__)
+    mock.routes["/x"] = Reply(504)
+    with pytest.raises(client.RequestFailed):
+        client.exchange(f"{mock.url}/x", JWT)
+    assert waits == [1]
+
+
 @pytest.mark.parametrize("status", [301, 302, 303, 307, 308])
 def test_no_redirect_is_followed(mock, elsewhere, status):
     mock.routes["/x"] = Reply.redirect(f"{elsewhere.url}/x", status)
@@ -169,10 +199,10 @@ def test_an_answer_that_is_no_signature_bundle_is_refused(org, mock, monkeypatch
             client.exchange(f"{mock.url}/x", JWT)
 
 
-def test_a_server_that_is_down_or_silent_is_named(mock, monkeypatch):
+def test_a_server_that_is_down_or_silent_is_retried_and_named(mock, monkeypatch, waits):
     with pytest.raises(client.RequestFailed, match=r"127.0.0.1:\d+: Connection refused") as refusal:
         client.exchange(f"http://127.0.0.1:{free_port()}/x", JWT)
-    assert refusal.value.status is None
+    assert (refusal.value.status, waits) == (None, [1, 2, 4, 8, 16])
     monkeypatch.setattr(http, "TIMEOUT_SECONDS", 0.05)
     mock.routes["/x"] = HANG
     with pytest.raises(client.RequestFailed, match="no answer in"):

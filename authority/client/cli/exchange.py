@@ -30,7 +30,7 @@ from authority.veraid import InvalidValue
     default="60",
     metavar="DURATION",
     show_default=True,
-    help="How long to wait in all when the server says to try again.",
+    help="How long to keep trying after failures that may pass.",
 )
 @options.allow_http_option
 def command(
