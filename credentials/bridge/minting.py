@@ -13,6 +13,7 @@ from jose.utils import base64url_encode
 from authority.config import current_config
 from authority.keystores import Padding
 from authority.oidc.dpop_proofs import DpopProof
+from authority.outbound import on_behalf_of
 from credentials.bridge.errors import OAuthError, Refusal
 from credentials.bridge.github import verify_actor
 from credentials.bridge.parameters import TokenRequest
@@ -48,7 +49,8 @@ def mint_token(request: HttpRequest, wanted: TokenRequest) -> MintedToken:
         key = signing_key(timezone.now())
         # Making the first key, or fetching GitHub's, may have taken seconds.
         claims = _claims(subject, wanted.audience, timezone.now()) | extras
-        token = MintedToken(_sign(key, claims), claims)
+        with on_behalf_of(subject.member.org_id):
+            token = MintedToken(_sign(key, claims), claims)
         _spend_and_record(request, subject, proof, key, claims)
     return token
 
