@@ -14,7 +14,7 @@ from authority.services import services
 from authority.veraid import Certificate, MemberIdBundle
 from awala.dialects import send_bundle
 from awala.models import BundleRequest
-from awala.posting import Destination
+from awala.posting import Destination, EventDestination
 from credentials.member_bundles import issue_member_bundle, reissue_member_bundle
 from orgs import audit
 from orgs.models import IssuedCertificate, Org
@@ -42,9 +42,13 @@ def deliver(payload: Mapping[str, Any]) -> None:
     log.info("bundle delivered", key=key.path, dialect=request.dialect)
 
 
-def _middleware_of(org: Org) -> Destination:
+def _middleware_of(org: Org) -> EventDestination:
     if org.awala_endpoint:
         return Destination("awalaEndpoint", org.awala_endpoint, services().tenant_http)
+    if topic := current_config().pubsub.topic:
+        from awala.pubsub_topic import topic_named
+
+        return topic_named(topic)
     if url := current_config().awala_outgoing_url:
         return Destination("CE_CHANNEL_AWALA_OUTGOING_MESSAGES", url, services().operator_http)
     raise JobFailed("Set the org's awalaEndpoint, or CE_CHANNEL_AWALA_OUTGOING_MESSAGES.")

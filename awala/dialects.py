@@ -12,10 +12,12 @@ from cloudevents.core.v1.event import CloudEvent
 
 from authority.api.bodies import parse_json_object
 from authority.api.problems import Problem, ProblemType
+from authority.database import format_id
+from authority.jobs.queue import JobFailed
 from authority.veraid import MemberIdBundle
 from awala.messages import Fields, ReturnAddress
 from awala.models import BundleRequest
-from awala.posting import Destination
+from awala.posting import Destination, EventDestination
 from credentials.member_bundles import MEMBER_BUNDLE_TYPE
 
 INCOMING_EVENT = "tech.relaycorp.awala.endpoint-internet.incoming-service-message"
@@ -24,7 +26,7 @@ PDA_TYPE = "application/vnd+relaycorp.awala.pda-path"
 
 _REQUIRED_HEADERS = ("ce-specversion", "ce-id", "ce-type", "ce-source")
 # It goes back out in a header.
-_ENDPOINT_ID = re.compile(r"[!-~]{1,1024}")
+ENDPOINT_ID = re.compile(r"[!-~]{1,1024}")
 
 
 def return_address(headers: Mapping[str, str], fields: Fields) -> ReturnAddress:
@@ -46,7 +48,7 @@ def _sender(headers: dict[str, str]) -> str:
         raise _malformed("Give ce-time as an RFC 3339 date and time.") from None
     if event.get_type() != INCOMING_EVENT:
         raise _malformed(f"Send only events whose ce-type is {INCOMING_EVENT}.")
-    if not _ENDPOINT_ID.fullmatch(event.get_source()):
+    if not ENDPOINT_ID.fullmatch(event.get_source()):
         raise _malformed("Give the sender's id as ce-source: up to 1024 visible ASCII characters.")
     return event.get_source()
 
@@ -56,15 +58,17 @@ def _malformed(detail: str) -> Problem:
 
 
 def send_bundle(
-    middleware: Destination, request: BundleRequest, issue: Callable[[], MemberIdBundle]
+    middleware: EventDestination, request: BundleRequest, issue: Callable[[], MemberIdBundle]
 ) -> None:
     """Send in the dialect that asked, and issue as late as that dialect allows."""
     if request.peer_id:
         middleware.post_event(_outgoing_event(request, issue()))
         return
+    if not isinstance(middleware, Destination):
+        raise JobFailed("Pub/Sub cannot carry the plain dialect. Set the org's awalaEndpoint.")
     recipient_id = _register_pda(middleware, request.pda_base64)
     body = {
-        "memberPublicKeyId": str(request.key_id),
+        "memberPublicKeyId": format_id(request.key_id),
         "memberBundle": base64.b64encode(issue().to_der()).decode(),
     }
     headers = {"Content-Type": MEMBER_BUNDLE_TYPE, "X-Awala-Recipient": recipient_id}
@@ -88,6 +92,6 @@ def _register_pda(middleware: Destination, pda_base64: str) -> str:
     response = middleware.post(pda_base64.encode(), {"Content-Type": PDA_TYPE})
     with suppress(Problem):
         recipient_id = parse_json_object(response.body).get("recipientId")
-        if isinstance(recipient_id, str) and _ENDPOINT_ID.fullmatch(recipient_id):
+        if isinstance(recipient_id, str) and ENDPOINT_ID.fullmatch(recipient_id):
             return recipient_id
     raise middleware.failure("Its answer to the PDA has no usable recipientId")

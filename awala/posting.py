@@ -2,12 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from cloudevents.core.bindings.http import to_binary_event
 from cloudevents.core.v1.event import CloudEvent
 
 from authority.jobs.queue import JobFailed
 from authority.outbound import HttpClient, OutboundError, Response
+
+
+class EventDestination(Protocol):
+    def post_event(self, event: CloudEvent) -> None: ...
 
 
 @dataclass(frozen=True)

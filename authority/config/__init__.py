@@ -11,6 +11,7 @@ from django.conf import settings
 from authority import keystores
 from authority.config import values
 from authority.config.environment import BadSetting, Environment, parsed, split_list
+from authority.config.pubsub import OUTGOING_CHANNEL, PubSubConfig, read_pubsub
 from authority.config.quotas import Quota, read_quotas
 from authority.config.storage import Storage
 from authority.config.values import Network
@@ -52,6 +53,7 @@ class Config:
     awala_token: str = field(repr=False)
     awala_networks: tuple[Network, ...]
     awala_outgoing_url: str | None = field(repr=False)
+    pubsub: PubSubConfig
     event_sink_url: str | None = field(repr=False)
     bridge_audiences: tuple[str, ...]
     bridge_ttl_seconds: int
@@ -81,7 +83,8 @@ def current_config() -> Config:
 
 
 def read_config(env: Environment) -> Config:
-    storage = Storage(env)
+    storage, pubsub = Storage(env), read_pubsub(env)
+    outgoing_url = None if pubsub.is_transport else env.optional(OUTGOING_CHANNEL, values.url)
     return Config(
         explicit_public_url=env.optional("AUTHORITY_PUBLIC_URL", values.origin),
         super_admins=frozenset(env.values("AUTHORITY_SUPERADMIN", values.email)),
@@ -102,7 +105,8 @@ def read_config(env: Environment) -> Config:
         key_store_alias=env.value("KMS_ADAPTER", values.choice(keystores.ALIASES), "SOFTWARE"),
         awala_token=env.secret("AUTHORITY_AWALA_TOKEN"),
         awala_networks=env.values("AUTHORITY_AWALA_NETWORKS", values.network),
-        awala_outgoing_url=env.optional("CE_CHANNEL_AWALA_OUTGOING_MESSAGES", values.url),
+        awala_outgoing_url=outgoing_url,
+        pubsub=pubsub,
         event_sink_url=env.optional("AUTHORITY_EVENT_SINK", values.url),
         bridge_audiences=env.values("AUTHORITY_BRIDGE_AUDIENCES", str) or ("sts.amazonaws.com",),
         bridge_ttl_seconds=env.value(

@@ -3,7 +3,9 @@
 import fcntl
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
+import structlog
 from django.core.management import call_command
 from django.db import connection
 from django.db.backends.base.base import BaseDatabaseWrapper
@@ -15,8 +17,11 @@ from authority.keystores import KeyStoreMisconfigured, WrongMasterKey
 from authority.services import services
 from credentials.bridge.token_keys import ensure_key
 from orgs.master_keys import check_master_keys, reclaim_found_keys
+from orgs.models import Org
 
 _ADVISORY_LOCK_ID = int.from_bytes(b"veraid")
+
+log = structlog.get_logger()
 
 
 def prepare() -> None:
@@ -25,11 +30,26 @@ def prepare() -> None:
         services().key_store(current_config().key_store_alias)
     except KeyStoreMisconfigured as error:
         raise BadSetting("KMS_ADAPTER", error) from None
+    _require_pubsub_client()
     migrate()
     require_master_keys()
     reclaim_found_keys()
     with _one_at_a_time():
         ensure_key()
+    if "MONGODB_URI" in dict(current_config().warnings) and not Org.objects.exists():
+        log.warning(
+            "MONGODB_URI is set, but this server does not read MongoDB, and its own database is "
+            "empty. Run `veraid-authority import_mongodb` before you send it any traffic."
+        )
+
+
+def _require_pubsub_client() -> None:
+    """Without importing it, which is slow and is left until a bundle is published."""
+    if current_config().pubsub.topic and not (
+        find_spec("google") and find_spec("google.pubsub_v1")
+    ):
+        advice = 'run `pip install ".[gcp]"` in the project folder'
+        raise BadSetting("CE_TRANSPORT", f"google-pubsub needs the extra `gcp`: {advice}")
 
 
 def require_master_keys() -> None:
