@@ -7,7 +7,7 @@ from uuid import UUID
 
 from authority.api.problems import Problem, ProblemType
 from authority.config import current_config
-from authority.database import hot_select, parse_id
+from authority.database import format_id, hot_select, parse_id
 from credentials.models import exchange_url
 from credentials.policies import SpecPolicy, read_policy
 from orgs.event_writer import Condition
@@ -77,7 +77,8 @@ def _live_spec(spec_id: UUID, _public_url: str, row: tuple[Any, ...]) -> LiveSpe
         bytes(plaintext),
         SpecMember(_as_uuid(member_id), name, bool(suspended)),
         SpecOrg(_as_uuid(org_id), org_name, revision),
-        f"/orgs/{org_name}/members/{_as_uuid(member_id)}/signature-specs/{spec_id}",
+        f"/orgs/{org_name}/members/{format_id(_as_uuid(member_id))}"
+        f"/signature-specs/{format_id(spec_id)}",
     )
 
 

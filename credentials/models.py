@@ -4,7 +4,7 @@ from django.db import models
 from django.utils import timezone
 
 from authority.config import current_config
-from authority.database import new_id
+from authority.database import format_id, new_id
 from orgs.models import Member
 from orgs.models.orgs import KeyInStore
 
@@ -12,7 +12,7 @@ EXCHANGE_PATH = "credentials/signatureBundles"
 
 
 def exchange_url(spec_id: uuid.UUID) -> str:
-    return f"{current_config().public_url}/{EXCHANGE_PATH}/{spec_id}"
+    return f"{current_config().public_url}/{EXCHANGE_PATH}/{format_id(spec_id)}"
 
 
 class SignatureSpec(models.Model):
@@ -32,7 +32,7 @@ class SignatureSpec(models.Model):
 
     @property
     def path(self) -> str:
-        return f"{self.member.path}/signature-specs/{self.id}"
+        return f"{self.member.path}/signature-specs/{format_id(self.id)}"
 
     @property
     def exchange_url(self) -> str:

@@ -2,7 +2,7 @@
 
 import hashlib
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from functools import partial
@@ -24,7 +24,7 @@ from authority.keystores import (
 )
 from authority.outbound import on_behalf_of
 from authority.services import services
-from orgs.models.orgs import KeyInStore
+from orgs.models.orgs import KeyInStore, SigningKey
 
 DESTROY_KEY_JOB = "destroy-key"
 SOFTWARE = "SOFTWARE"
@@ -106,7 +106,9 @@ def _discard(key: KeyInStore) -> None:
 
 def schedule_destruction(key: KeyInStore, at: datetime) -> None:
     """Call in the transaction that deletes the row, which is all there is of a software key."""
-    if key.store != SOFTWARE:
+    if isinstance(key, SigningKey) and key.is_adopted:
+        log.info("an adopted key is forgotten, not destroyed", reference=key.reference)
+    elif key.store != SOFTWARE:
         _schedule(key.store, key.reference, at)
 
 
@@ -114,6 +116,11 @@ def _schedule(store: str, reference: str, at: datetime, job_suffix: str = "") ->
     job_key = hashlib.sha256((reference + job_suffix).encode()).hexdigest()
     payload = {"store": store, "reference": reference}
     queue.schedule(DESTROY_KEY_JOB, job_key, run_at=at, payload=payload)
+
+
+def describe_kept(keys: Iterable[SigningKey]) -> dict[str, object]:
+    """For the audit entry of a deletion: whether a key stays in its store."""
+    return {"adoptedKeyNotDestroyed": True} if any(key.is_adopted for key in keys) else {}
 
 
 def destroy_key(payload: Mapping[str, Any]) -> None:

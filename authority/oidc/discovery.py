@@ -43,10 +43,21 @@ def fetch_key_set(http: HttpClient, url: str, *, is_issuer: bool) -> tuple[KeySe
     return keys, _lifetime_seconds(response.headers.get("Cache-Control", ""))
 
 
-def _discover(http: HttpClient, issuer: str, deadline: float) -> str:
+def discovered_issuer(http: HttpClient, issuer: str) -> str:
+    """The issuer with or without a final slash, whichever its discovery document has."""
+    match _get_discovery_document(http, issuer, time.monotonic() + _TIMEOUT_SECONDS):
+        case {"issuer": str(named)} if named.removesuffix("/") == issuer.removesuffix("/"):
+            return named
+    raise KeysUnavailable("The discovery document does not name this issuer")
+
+
+def _get_discovery_document(http: HttpClient, issuer: str, deadline: float) -> object:
     url = f"{issuer.removesuffix('/')}/.well-known/openid-configuration"
-    _, document = _get_json(http, url, "discovery document", deadline)
-    match document:
+    return _get_json(http, url, "discovery document", deadline)[1]
+
+
+def _discover(http: HttpClient, issuer: str, deadline: float) -> str:
+    match _get_discovery_document(http, issuer, deadline):
         case {"issuer": str(named), "jwks_uri": str(jwks_uri)}:
             if named == issuer:
                 return jwks_uri

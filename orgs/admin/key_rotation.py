@@ -56,7 +56,8 @@ def act(request: HttpRequest, org: Org) -> HttpResponse:
                     request, "orgs/delete_key", "Delete this signing key?", key=key, trail=[org]
                 )
             signing_keys.delete_signing_key(actor_of(request), key)
-            messages.success(request, f"Deleted the key. Remove its record: {key.zone_file_line}")
+            done = "Forgot the key without destroying it" if key.is_adopted else "Deleted the key"
+            messages.success(request, f"{done}. Remove its record: {key.zone_file_line}")
         elif (form := NewKeyForm(request.POST)).is_valid():
             signing_keys.create_signing_key(actor_of(request), org, **form.cleaned_data)
             messages.success(request, "Created a key. Publish its record beside the current one.")

@@ -141,6 +141,11 @@ class Orgs(DeletingSection):
     def search(self, rows: QuerySet[Org], text: str) -> QuerySet[Org]:
         return rows.filter(name__contains=as_org_name(text))
 
+    def describe(self, row: Org) -> str:
+        if row.signing_keys.filter(is_adopted=True).exists():
+            return f"{row} (its adopted key is only forgotten here, and is not destroyed)"
+        return str(row)
+
     def delete(self, request: HttpRequest, row: Org) -> None:
         try:
             delete_org(actor_of(request), row, cascade="cascade" in request.POST)

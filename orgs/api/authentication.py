@@ -3,7 +3,6 @@
 import re
 from datetime import datetime, timedelta
 from typing import Any
-from uuid import UUID
 
 from django.utils import timezone
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
@@ -36,7 +35,8 @@ Authenticated = tuple[Caller, None] | None
 
 _LAST_USE_PRECISION = timedelta(minutes=5)
 _MEMBER_PATH = re.compile(
-    r"/orgs/(?P<org>[a-z0-9_.-]{1,253})/members/(?P<id>[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12})"
+    r"/orgs/(?P<org>[a-z0-9_.-]{1,253})/members/"
+    r"(?P<id>[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{24})"
 )
 _MAX_KEY_SIGNED_LIFE_SECONDS = 3600
 _MAX_KEYS_TRIED = 32
@@ -84,7 +84,9 @@ class KeySignedTokenAuthentication(BaseAuthentication):
 
 def _kliento_keys(org_name: str, member_id: str, unverified: UnverifiedToken) -> list[MemberKey]:
     keys = MemberKey.objects.filter(
-        member=UUID(member_id), member__org__name=org_name, service_oid=KLIENTO_SERVICE_OID
+        member__in=[parse_id(member_id)],
+        member__org__name=org_name,
+        service_oid=KLIENTO_SERVICE_OID,
     )
     if isinstance(key_id := unverified.header.get("kid"), str):
         keys = keys.filter(pk__in=[parse_id(key_id)])

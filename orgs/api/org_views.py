@@ -64,7 +64,7 @@ class OrgViewSet(ManagementViewSet):
 
     @route(
         Who.ORG_ADMIN,
-        "Delete an org and destroy its keys",
+        "Delete an org and destroy its keys, except an adopted one",
         ProblemType.EXISTING_MEMBERS,
         ProblemType.LAST_MEMBER_NOT_ADMIN,
         parameters=[OpenApiParameter("cascade", bool, description="Delete its members too.")],
@@ -127,7 +127,7 @@ class SigningKeyViewSet(ManagementViewSet):
 
     @route(
         Who.ORG_ADMIN,
-        "Delete a signing key and destroy it in its store",
+        "Delete a signing key and destroy it in its store, unless it is adopted",
         ProblemType.SIGNING_KEY_NOT_FOUND,
         ProblemType.SIGNING_KEY_ACTIVE,
     )

@@ -81,6 +81,8 @@ class SigningKey(KeyInStore):
     id = models.UUIDField(primary_key=True, default=new_id, editable=False)
     org = models.ForeignKey(Org, models.CASCADE, related_name="signing_keys")
     state = models.CharField(max_length=8, choices=KeyState, default=KeyState.PENDING)
+    # Taken over from another server, which may still use it. We never destroy such a key.
+    is_adopted = models.BooleanField(default=False, db_default=False, editable=False)
     certificate_der = models.BinaryField(default=b"")
     created_at = models.DateTimeField(default=timezone.now, editable=False)
     retired_at = models.DateTimeField(null=True, editable=False)

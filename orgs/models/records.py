@@ -16,6 +16,7 @@ class EventType(models.TextChoices):
     SIGNING_KEY_ACTIVATED = "signing-key-activated"
     SIGNING_KEY_DELETED = "signing-key-deleted"
     MASTER_KEY_ROTATED = "master-key-rotated"
+    MONGODB_IMPORTED = "mongodb-imported"
     MEMBER_CREATED = "member-created"
     MEMBER_UPDATED = "member-updated"
     MEMBER_DELETED = "member-deleted"

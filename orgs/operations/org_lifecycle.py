@@ -68,7 +68,9 @@ def delete_org(actor: audit.Actor, org: Org, *, cascade: bool = False) -> None:
     with locked_org(actor, org.id) as org:
         if not cascade:
             _require_no_one_left_behind(org)
-        audit.record(EventType.ORG_DELETED, actor, org, org.path, {"members": org.members.count()})
+        kept = key_lifecycle.describe_kept(org.signing_keys.all())
+        details = {"members": org.members.count(), **kept}
+        audit.record(EventType.ORG_DELETED, actor, org, org.path, details)
         for key in org.signing_keys.all():
             key_lifecycle.schedule_destruction(key, timezone.now())
         queue.cancel(dns.REFRESH_ORG_JOB, str(org.id))

@@ -67,7 +67,8 @@ def delete_signing_key(actor: audit.Actor, key: SigningKey) -> None:
         key = _current(org, key)
         if key.state == KeyState.ACTIVE:
             raise Problem(ProblemType.SIGNING_KEY_ACTIVE, "Activate another key first.")
-        audit.record(EventType.SIGNING_KEY_DELETED, actor, org, key.path, {"keyStore": key.store})
+        details = {"keyStore": key.store, **key_lifecycle.describe_kept([key])}
+        audit.record(EventType.SIGNING_KEY_DELETED, actor, org, key.path, details)
         unused_from = key.retired_at + _IN_FLIGHT_GRACE if key.retired_at else timezone.now()
         key_lifecycle.schedule_destruction(key, unused_from)
         key.delete()

@@ -33,7 +33,7 @@ def test_each_mistake_names_its_field_and_creates_nothing(tenants):
     )
     cases = [
         *(("name", name, "malformed-org-name") for name in names),
-        *(("keySize", size, "invalid-request") for size in (1024, "2048", 0)),
+        *(("keySize", size, "invalid-request") for size in (1024, "large", 0)),
         *(("ttlOverrideSeconds", ttl, "invalid-request") for ttl in (0, 7_776_001, 10**30)),
         *(
             ("awalaEndpoint", url, "malformed-awala-endpoint")

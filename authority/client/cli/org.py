@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -124,12 +125,17 @@ def update(
 @api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, org: str, cascade: bool, yes: bool) -> None:
-    """Delete an org and destroy its keys."""
+    """Delete an org and destroy its keys. An adopted key is only forgotten."""
+    keys = []
+    with suppress(RequestFailed):  # Relaycorp's server has no such route.
+        keys = list(api.list(f"{org_path(org)}/signing-keys"))
     query, members = ("?cascade=true", ", all its members") if cascade else ("", "")
     try:
         api_commands.delete(api, org_path(org) + query, f"{org}{members} and its keys", yes=yes)
     except RequestFailed as error:  # The server's advice is in the API's terms.
         raise RequestFailed(str(error).replace("?cascade=true", "--cascade")) from None
+    if any(key.get("adopted") for key in keys):
+        note("The key that was adopted from another server is only forgotten, and not destroyed.")
 
 
 @command.command()

@@ -75,6 +75,9 @@ def activate(api: Management, _: Printer, org: str, item_id: str | None) -> None
 @api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, org: str, item_id: str | None, yes: bool) -> None:
-    """Destroy a signing key that is not the active one."""
+    """Destroy a signing key that is not the active one. An adopted key is only forgotten."""
     path = _path(org, item_id)
+    is_adopted = api.read(path).get("adopted")
     api_commands.delete(api, path, f"the signing key {path}", yes=yes)
+    if is_adopted:
+        note("It was adopted from another server, so it is only forgotten, and not destroyed.")

@@ -118,6 +118,7 @@ class NewSigningKeySerializer(Input):
         "self": f"{EXAMPLE_ORG}/signing-keys/{EXAMPLE_ID}",
         "state": "pending",
         "keyStore": "SOFTWARE",
+        "adopted": False,
         "publicKey": EXAMPLE_PUBLIC_KEY,
         "txtRecordRdata": EXAMPLE_RDATA,
         "createdAt": EXAMPLE_TIME,
@@ -128,6 +129,7 @@ class SigningKeySerializer(Output):
     self = CharField(source="path")
     state = serializers.ChoiceField(KeyState.values)
     keyStore = CharField(source="store")
+    adopted = serializers.BooleanField(source="is_adopted", help_text="If so, never destroyed.")
     publicKey = Base64(source="public_key_der")
     txtRecordRdata = CharField(source="txt_record_rdata")
     createdAt = DateTimeField(source="created_at")
