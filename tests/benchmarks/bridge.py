@@ -57,7 +57,7 @@ def measure(database, seconds):
             signed = list(bundles(member, cold=cold))
             check(replica.nobody, signed[-1], status)
             requests = [wrk.post("/token", {"subject_token": encoded(each)}) for each in signed]
-            done = wrk.press(replica.port, requests, seconds, status)
+            done = wrk.run_load(replica.port, requests, seconds, status)
             figures = f"{done.rate:.0f} | {done.p99_ms:.0f} ms | {done.failed}"
             print(f"| {name} | {database} | {figures} |", flush=True)
 

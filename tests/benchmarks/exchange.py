@@ -1,7 +1,7 @@
-"""The exchange under wrk, beside a baseline and a ceiling, in alternating rounds on the same cores.
+"""The exchange under wrk, beside its peers, in alternating rounds on the same cores.
 
-The baseline does what the existing server does, on the official library. The ceiling is bare
-RSA-2048 PSS signatures on every core.
+The peers are Vault, and a baseline that does what Relaycorp's server does, on the official library.
+The ceiling is bare RSA-2048 PSS signatures on every core.
 """
 
 import argparse
@@ -10,22 +10,27 @@ import contextlib
 import json
 import multiprocessing
 import re
+import shutil
 import statistics
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from cryptography.hazmat.primitives import serialization
+from jose import jwt
 
 from authority.dnssec import parse_trust_anchors
 from authority.sandbox.provider import Provider
 from authority.server.gunicorn_app import default_workers
 from authority.veraid import TEST_SERVICE_OID, LocalKey, TxtRecord, verify_signature_bundle
-from tests.benchmarks import wrk
+from tests.benchmarks import vault, wrk
 from tests.benchmarks.database_cost import Cost
 from tests.benchmarks.seed_before_start import fill
 from tests.support.api import PLAINTEXT, WORKLOAD, exchange_path
+from tests.support.bridge import KEY_SET, KlientoMember, encoded
+from tests.support.earlier_release import check_out
 from tests.support.installation import Installation, postgres_environment
 from tests.support.nsd import Nsd, Org
 from tests.support.official import Official, anchors_of
@@ -37,6 +42,8 @@ from tests.support.tenants import private_key, public_key_base64, public_key_der
 ORGS = 4  # So that the default rate limit, 1,000 a second for each org and process, is not met.
 SPECS_IN_USE = 16
 SPECS_IN_USE_WHEN_FULL = 1000  # More than a process caches.
+BRIDGE_BUNDLES = 2000  # So that no cache of whole bundles could help.
+DATABASES = ("SQLite", "PostgreSQL")
 SOAK_EXCHANGES = 100_000
 
 
@@ -44,7 +51,9 @@ SOAK_EXCHANGES = 100_000
 class MeasuredServer:
     port: int
     requests: list
+    verify: Callable[[list[bytes]], None]
     pid: int | None = None
+    requests_per_exchange: int = 1
     rounds: list[wrk.Round] = field(default_factory=list)
 
     def run_load(self, seconds):
@@ -52,7 +61,14 @@ class MeasuredServer:
 
     @property
     def rate(self):
-        return statistics.median(each.rate for each in self.rounds)
+        return statistics.median(self.rates)
+
+    @property
+    def rates(self):
+        return [each.rate / self.requests_per_exchange for each in self.rounds]
+
+    def __str__(self):
+        return f"{self.rate:,.0f} ({min(self.rates):,.0f} to {max(self.rates):,.0f})"
 
     def resident_mb(self):
         statuses = (Path(f"/proc/{worker}/status").read_text() for worker in children(self.pid))
@@ -64,6 +80,7 @@ class Bench(contextlib.ExitStack):
         super().__init__()
         self.nsd = self.enter_context(Nsd(self.folder()))
         self.provider = self.enter_context(Provider())
+        self.official = self.enter_context(Official())
         self.postgres = self.enter_context(Postgres(durable=True))
 
     def folder(self):
@@ -93,31 +110,76 @@ class Bench(contextlib.ExitStack):
         self.enter_context(running([*node_command("baseline_server.mjs"), json.dumps(config)]))
         wait_until(lambda: is_listening(port), "the baseline")
         token = self.provider.mint("baseline", sub=WORKLOAD, ttl_seconds=7200)
-        return [MeasuredServer(port, [wrk.get(path, token)]) for path in ("/", "/cached")]
+        paths = {"the baseline": "/", "the baseline with its chain cached": "/cached"}
+        return {
+            name: MeasuredServer(port, [wrk.get(path, token)], self.verify)
+            for name, path in paths.items()
+        }
 
-    def ours(self, database, is_full):
-        settings = {}
-        if database == "PostgreSQL":
-            settings = postgres_environment(self.postgres.new_database())
-        installation = Installation(self.folder(), self.nsd, self.provider, **settings)
+    def vaults(self):
+        if (program := shutil.which("vault")) is None:
+            print(vault.MISSING, flush=True)
+            return {}
+        peer = self.enter_context(vault.Vault(program, self.folder(), self.provider))
+        both = [peer.login, peer.sign]
+        return {
+            f"Vault {peer.version}": MeasuredServer(
+                peer.port, both, peer.verify, requests_per_exchange=len(both)
+            ),
+            "Vault's signatures alone": MeasuredServer(peer.port, [peer.sign], peer.verify),
+        }
+
+    def ours(self, database, *, is_full=False, commit=None):
+        installation = self._install(database)
+        if commit:
+            installation.manage = check_out(commit, self.folder())
         if is_full:
             fill(installation, specs=100_000, events=1_000_000)
-        replica = self.enter_context(installation).serve(workers=default_workers())
-        names = [f"{database}-{is_full}-{number}.com".lower() for number in range(ORGS)]
-        orgs = [replica.root.create("/orgs", {"name": name}) for name in names]
-        self.nsd.publish({o["name"]: Org([o["txtRecordRdata"]], ttl_seconds=300) for o in orgs})
-        members = [replica.add_member(org) for org in orgs]
+        replica = self._serve(installation)
+        members = [replica.add_member(org) for org in self._orgs(replica)]
         count = SPECS_IN_USE_WHEN_FULL if is_full else SPECS_IN_USE
         specs = [replica.add_spec(members[number % ORGS]) for number in range(count)]
         requests = [wrk.get(exchange_path(s), replica.token(s, ttl_seconds=7200)) for s in specs]
-        return MeasuredServer(replica.port, requests, replica.process.pid)
+        return MeasuredServer(replica.port, requests, self.verify, replica.process.pid)
 
-    def verify(self, official, samples):
+    def bridge(self, database):
+        """Tokens for bundles that members signed, with the chain warm."""
+        replica = self._serve(self._install(database))
+        members = [self._kliento_member(replica, org) for org in self._orgs(replica)]
+        bundles = [member.sign(3500) for member in members for _ in range(BRIDGE_BUNDLES // ORGS)]
+        requests = [wrk.post("/token", {"subject_token": encoded(each)}) for each in bundles]
+        keys = replica.nobody.read(KEY_SET)
+
+        def verify(samples):
+            for sample in samples:
+                token = json.loads(sample)["access_token"]
+                jwt.decode(token, keys, ["RS256"], audience="sts.amazonaws.com")
+
+        return MeasuredServer(replica.port, requests, verify)
+
+    def _install(self, database):
+        url = database == "PostgreSQL" and self.postgres.new_database()
+        settings = postgres_environment(url) if url else {}
+        return Installation(self.folder(), self.nsd, self.provider, **settings)
+
+    def _serve(self, installation):
+        return self.enter_context(installation).serve(workers=default_workers())
+
+    def _orgs(self, replica):
+        names = [f"org-{replica.port}-{number}.com" for number in range(ORGS)]
+        orgs = [replica.root.create("/orgs", {"name": name, "oidcBridge": True}) for name in names]
+        self.nsd.publish({o["name"]: Org([o["txtRecordRdata"]], ttl_seconds=300) for o in orgs})
+        return orgs
+
+    def _kliento_member(self, replica, org):
+        return KlientoMember(replica.root, replica.add_member(org)["self"], replica.url)
+
+    def verify(self, samples):
         anchors = parse_trust_anchors(self.nsd.trust_anchors_text)
         for bundle in samples:
             signature = verify_signature_bundle(bundle, TEST_SERVICE_OID, trust_anchors=anchors)
             assert (signature.member_name, signature.plaintext) == ("alice", PLAINTEXT)
-        seen = official.verify(samples[-1], TEST_SERVICE_OID, self.nsd.trust_anchors_text)
+        seen = self.official.verify(samples[-1], TEST_SERVICE_OID, self.nsd.trust_anchors_text)
         assert seen["user"] == "alice"
 
 
@@ -149,14 +211,17 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=int, default=5)
+    parser.add_argument("--against", metavar="COMMIT", help="also measure this commit's server")
     options = parser.parse_args(arguments)
-    with Bench() as bench, Official() as official:
-        baseline, cached = bench.baselines()
-        databases = ("SQLite", "PostgreSQL")
-        empty, full = (
-            [bench.ours(name, is_full) for name in databases] for is_full in (False, True)
-        )
-        everyone = [baseline, cached, empty[0], full[0], empty[1], full[1]]
+    with Bench() as bench:
+        peers = bench.vaults() | bench.baselines()
+        empty = [bench.ours(name) for name in DATABASES]
+        full = [bench.ours(name, is_full=True) for name in DATABASES]
+        bridges = [bench.bridge(name) for name in DATABASES]
+        earlier = [
+            bench.ours(name, commit=options.against) for name in DATABASES if options.against
+        ]
+        everyone = [*peers.values(), *empty, *earlier, *full, *bridges]
         for measured in everyone:
             measured.run_load(options.seconds)  # To warm up.
         ceilings = []
@@ -164,43 +229,45 @@ def main(arguments=None):
             ceilings.append(ceiling(options.seconds))
             for measured in everyone:
                 measured.rounds.append(measured.run_load(options.seconds))
-                bench.verify(official, measured.rounds[-1].samples)
+                measured.verify(measured.rounds[-1].samples)
         sqlite_memory, _ = soak(empty[0])
         before = Cost.so_far(bench.postgres)
         postgres_memory, count = soak(empty[1])
         cost = Cost.so_far(bench.postgres).describe(before, count)
-    memory = [sqlite_memory, postgres_memory]
-    report(baseline, cached, statistics.median(ceilings), empty, full, memory)
+        earlier_memory = [f"{each.resident_mb():.0f} MB" for each in earlier]
+
+    most = statistics.median(ceilings)
+    rows = {
+        "Exchanges a second": map(str, empty),
+        **{f"Over {name}, {peer}": ratios(empty, [peer, peer]) for name, peer in peers.items()},
+        f"Share of the ceiling, {most:,.0f}": (f"{each.rate / most:.0%}" for each in empty),
+        f"p99 at {wrk.CONNECTIONS} connections": map(p99, empty),
+        f"A worker's memory, over {SOAK_EXCHANGES:,} exchanges": [sqlite_memory, postgres_memory],
+        "With 100,000 specs and a million events, over the rate when empty": ratios(full, empty),
+        "Bridge tokens over exchanges": ratios(bridges, empty),
+    }
+    if earlier:
+        rows[f"Over {options.against}"] = ratios(empty, earlier)
+        rows[f"p99 of {options.against}"] = map(p99, earlier)
+        rows[f"A worker's memory in {options.against}"] = earlier_memory
+    report(rows, [each for measured in everyone for each in measured.rounds])
     print(cost)
 
 
-def report(baseline, cached, most, empty, full, memory):
-    def spread(measured):
-        rates = [each.rate for each in measured.rounds]
-        return f"{measured.rate:,.0f} ({min(rates):,.0f} to {max(rates):,.0f})"
+def ratios(measured, others):
+    return [f"{each.rate / other.rate:.2f}x" for each, other in zip(measured, others, strict=True)]
 
-    def p99(measured):
-        return f"{statistics.median(each.p99_ms for each in measured.rounds):.0f} ms"
 
-    rows = {
-        "Exchanges a second": map(spread, empty),
-        f"Over the baseline, {spread(baseline)}": (f"{e.rate / baseline.rate:.1f}x" for e in empty),
-        f"Over the baseline with its chain cached, {spread(cached)}": (
-            f"{e.rate / cached.rate:.1f}x" for e in empty
-        ),
-        f"Share of the ceiling, {most:,.0f}": (f"{e.rate / most:.0%}" for e in empty),
-        f"p99 at {wrk.CONNECTIONS} connections": map(p99, empty),
-        f"Resident memory of a worker, over {SOAK_EXCHANGES:,} exchanges": memory,
-        "Rate with 100,000 specs and a million events, over the rate when empty": (
-            f"{f.rate / e.rate:.0%}" for e, f in zip(empty, full, strict=True)
-        ),
-    }
+def p99(measured):
+    return f"{statistics.median(each.p99_ms for each in measured.rounds):.0f} ms"
+
+
+def report(rows, rounds):
     print("| | SQLite | PostgreSQL |\n|---|--:|--:|")
     for name, cells in rows.items():
         print(f"| {name} | {' | '.join(cells)} |")
-    rounds = [each for measured in (baseline, cached, *empty, *full) for each in measured.rounds]
     verified = sum(len(each.samples) for each in rounds)
-    print(f"\n{sum(each.failed for each in rounds)} requests failed; {verified} bundles verified.")
+    print(f"\n{sum(each.failed for each in rounds)} requests failed; {verified} answers verified.")
 
 
 if __name__ == "__main__":

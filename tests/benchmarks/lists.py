@@ -64,14 +64,14 @@ def lists(replica):
 def pruning(replica):
     spec = replica.onboard()
     requests = [wrk.get(exchange_path(spec), replica.token(spec))]
-    wrk.press(replica.port, requests, 1)
-    before = wrk.press(replica.port, requests, SECONDS)
+    wrk.run_load(replica.port, requests, 1)
+    before = wrk.run_load(replica.port, requests, SECONDS)
     # The seeded events span 30 days, and this cursor pages into the oldest of them.
     oldest = f"{LARGE}/events?cursor={first_id(datetime.now(UTC) - timedelta(days=29.9))}"
     due = f"{LARGE}/events?cursor={first_id(datetime.now(UTC) - timedelta(days=2))}"
     replica.installation.start("worker", AUTHORITY_AUDIT_RETENTION_DAYS="1")
     wait_until(lambda: not replica.root.read(oldest)["results"], "pruning to start")
-    during = wrk.press(replica.port, requests, SECONDS)
+    during = wrk.run_load(replica.port, requests, SECONDS)
     assert replica.root.read(due)["results"], "pruning ended before the round did"
     return {
         "Exchanges a second while pruning, over before": f"{during.rate / before.rate:.0%}",

@@ -1,6 +1,6 @@
 -- Sends the requests of a file in turn, counts the answers that have the wanted status, and keeps
 -- a sample of them. Each line of the file is: method, path, header name, header value, body.
-local SAMPLE_EVERY = 200
+local SAMPLE_EVERY = 199 -- Odd, so that requests which alternate are both sampled.
 local threads, requests, sent = {}, {}, 0
 
 function setup(thread)

@@ -31,7 +31,7 @@ def post(path, value):
     return ("POST", path, "Content-Type", "application/json", json.dumps(value))
 
 
-def press(port, requests, seconds, status=200):
+def run_load(port, requests, seconds, status=200):
     with tempfile.NamedTemporaryFile("w") as file:
         file.writelines("\t".join(request) + "\n" for request in requests)
         file.flush()

@@ -57,12 +57,13 @@ class Installation(contextlib.ExitStack):
             **peer_environment(directory, dns, provider),
             **environment,
         }
+        self.manage = MANAGE
         self.log_path = self.directory / "log"
 
     def run(self, *arguments, input=None, **environment):
         """Run a command to its end."""
         return subprocess.run(
-            [*MANAGE, *arguments],
+            [*self.manage, *arguments],
             input=input,
             cwd=self.directory,
             env={**self.environment, **environment},
@@ -76,7 +77,7 @@ class Installation(contextlib.ExitStack):
         log = self.enter_context(self.log_path.open("ab"))
         env = {**self.environment, **environment}
         return self.enter_context(
-            running([*MANAGE, *arguments], cwd=self.directory, env=env, stdout=log, stderr=log)
+            running([*self.manage, *arguments], cwd=self.directory, env=env, stdout=log, stderr=log)
         )
 
     def serve(self, *arguments, port=None, workers=1, wait=True, **environment):
