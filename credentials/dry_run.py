@@ -30,10 +30,12 @@ def _run_checks(spec: LiveSpec, unverified_token: str) -> list[Check]:
         checks.append(
             _run("dpop", "bound", "unbound", lambda: exchange.require_binding(spec, claims))
         )
-    if claims and spec.policy.is_single_use:
+    if claims and spec.may_have_spent_tokens:
         checks.append(
             _run("singleUse", "unused", "used", lambda: exchange.require_unspent(spec, claims))
         )
+    if spec.disabled:
+        checks.append(_run("spec", "enabled", "disabled", lambda: exchange.require_enabled(spec)))
     return [
         *checks,
         _run("member", "active", "suspended", lambda: exchange.require_good_standing(spec)),

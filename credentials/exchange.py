@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from django.http import HttpRequest
 
 from authority.api.origin import authorization
+from authority.api.problems import Problem, ProblemType
 from authority.oidc import ExpiredToken, InvalidToken, VerifiedClaims, verify_token
 from authority.services import services
 from authority.text import storable
@@ -13,6 +14,7 @@ from authority.veraid import KLIENTO_SERVICE_OID, SignedBundle
 from credentials.lookup import LiveSpec, find_spec
 from credentials.rate_limit import allowance
 from credentials.recording import record_credential
+from credentials.refusals import refuse
 from orgs import audit, replays
 from orgs.dpop import TOKEN_SCHEMES, check_possession, unbound_token
 from orgs.event_writer import EventValues
@@ -27,24 +29,30 @@ class _SpecChanged(Exception):
 
 
 def exchange(request: HttpRequest, spec: LiveSpec) -> SignedBundle:
-    claims = _verify(request, spec)
-    check_possession(request, claims, datetime.now(UTC))
-    while True:
-        try:
-            return _issue(request, spec, claims)
-        except _SpecChanged as changed:  # The bundle that was signed meanwhile never leaves.
-            spec, claims = changed.spec, _verify(request, changed.spec)
+    claims = None
+    try:
+        claims = _verify(request, spec)
+        require_binding(spec, claims)
+        check_possession(request, claims, datetime.now(UTC))
+        while True:
+            try:
+                return _issue(request, spec, claims)
+            except _SpecChanged as changed:  # The bundle that was signed meanwhile never leaves.
+                spec = changed.spec
+                claims = _verify(request, spec)
+                require_binding(spec, claims)
+    except Exception as error:
+        raise refuse(request, spec, error, claims) from None
 
 
 def _verify(request: HttpRequest, spec: LiveSpec) -> VerifiedClaims:
     # On a shared issuer anyone can get a token for our audience: the claims are the only lock.
     key_sets, now = services().tenant_key_sets, datetime.now(UTC)
-    claims = verify_token(_token(request), spec.policy.token, key_sets, now=now)
-    require_binding(spec, claims)
-    return claims
+    return verify_token(_token(request), spec.policy.token, key_sets, now=now)
 
 
 def _issue(request: HttpRequest, spec: LiveSpec, claims: VerifiedClaims) -> SignedBundle:
+    require_enabled(spec)
     require_good_standing(spec)
     require_unspent(spec, claims)
     issuer = issuer_for(spec, _bundle_end(spec, claims, datetime.now(UTC)))
@@ -72,6 +80,12 @@ def require_binding(spec: LiveSpec, claims: VerifiedClaims) -> None:
         raise unbound_token()
 
 
+def require_enabled(spec: LiveSpec) -> None:
+    if spec.disabled:
+        detail = "This spec is disabled. Its member, or an admin of the org, can enable it."
+        raise Problem(ProblemType.SIGNATURE_SPEC_DISABLED, detail)
+
+
 def require_good_standing(spec: LiveSpec) -> None:
     if spec.member.suspended:
         raise member_suspended()
@@ -79,7 +93,7 @@ def require_good_standing(spec: LiveSpec) -> None:
 
 def require_unspent(spec: LiveSpec, claims: VerifiedClaims) -> None:
     """Spare the key a replay. Only spending the token, below, settles a race."""
-    if spec.policy.is_single_use and replays.is_spent(spec.id.hex, claims.replay_id):
+    if spec.may_have_spent_tokens and replays.is_spent(spec.id.hex, claims.replay_id):
         raise _already_used()
 
 
@@ -123,6 +137,7 @@ def _audit_entry(
     sub = claims.get("sub")
     details = {
         "memberName": spec.member.name,
+        "specRevision": spec.revision,
         "serviceOid": spec.service_oid,
         "issuer": claims.issuer,
         "subjectClaim": spec.policy.subject_claim,

@@ -14,6 +14,7 @@ from orgs.event_writer import Condition
 
 _SELECT = """
     SELECT spec.auth, spec.service_oid, spec.ttl_seconds, spec.plaintext,
+           spec.revision, spec.disabled, spec.was_single_use,
            member.id, member.name, member.suspended, org.id, org.name, org.revision
     FROM credentials_signaturespec AS spec
     JOIN orgs_member AS member ON member.id = spec.member_id
@@ -23,7 +24,8 @@ _SELECT = """
 _UNCHANGED = """
     SELECT 1 FROM credentials_signaturespec AS spec
     JOIN orgs_member AS member ON member.id = spec.member_id
-    WHERE spec.id = %s AND NOT member.suspended AND COALESCE(member.name, '') = %s
+    WHERE spec.id = %s AND spec.revision = %s AND NOT spec.disabled
+      AND NOT member.suspended AND COALESCE(member.name, '') = %s
 """
 
 
@@ -45,6 +47,9 @@ class LiveSpec(NamedTuple):
     service_oid: str
     ttl_seconds: int
     plaintext: bytes
+    revision: int
+    disabled: bool
+    may_have_spent_tokens: bool
     member: SpecMember
     org: SpecOrg
     path: str
@@ -52,7 +57,7 @@ class LiveSpec(NamedTuple):
     @property
     def unchanged(self) -> Condition:
         """That the spec and its member still allow what they did when they were read."""
-        return Condition(_UNCHANGED, (self.id.hex, self.member.name or ""))
+        return Condition(_UNCHANGED, (self.id.hex, self.revision, self.member.name or ""))
 
 
 def find_spec(id_text: str) -> LiveSpec:
@@ -67,16 +72,20 @@ def find_spec(id_text: str) -> LiveSpec:
 @functools.lru_cache(maxsize=256)
 def _live_spec(spec_id: UUID, _public_url: str, row: tuple[Any, ...]) -> LiveSpec:
     """Remembered by all that it is made from, so it cannot be stale."""
-    auth, service_oid, ttl_seconds, plaintext, member_id, name, suspended, *org = row
-    org_id, org_name, revision = org
+    auth, service_oid, ttl_seconds, plaintext, revision, disabled, was_single_use, *owners = row
+    member_id, name, suspended, org_id, org_name, org_revision = owners
+    policy = read_policy(json.loads(auth), exchange_url(spec_id))
     return LiveSpec(
         spec_id,
-        read_policy(json.loads(auth), exchange_url(spec_id)),
+        policy,
         service_oid,
         ttl_seconds,
         bytes(plaintext),
+        revision,
+        bool(disabled),
+        policy.is_single_use or bool(was_single_use),
         SpecMember(_as_uuid(member_id), name, bool(suspended)),
-        SpecOrg(_as_uuid(org_id), org_name, revision),
+        SpecOrg(_as_uuid(org_id), org_name, org_revision),
         f"/orgs/{org_name}/members/{format_id(_as_uuid(member_id))}"
         f"/signature-specs/{format_id(spec_id)}",
     )

@@ -20,15 +20,31 @@ class SignatureSpec(models.Model):
 
     id = models.UUIDField(primary_key=True, default=new_id, editable=False)
     member = models.ForeignKey(Member, models.CASCADE, related_name="signature_specs")
+    # Null, not blank, when absent: nulls never collide.
+    name = models.TextField(null=True, blank=True)  # noqa: DJ001
+    compared_name = models.TextField(null=True, editable=False)  # noqa: DJ001
+    disabled = models.BooleanField(default=False, db_default=False)
     # As the API shows it; `credentials.policies` reads it.
     auth = models.JSONField()
     service_oid = models.TextField()
     ttl_seconds = models.PositiveIntegerField()
     plaintext = models.BinaryField()
     created_at = models.DateTimeField(default=timezone.now, editable=False)
+    # Counts the edits of what is accepted or signed. Each bundle's audit entry has it.
+    revision = models.PositiveIntegerField(default=0, db_default=0, editable=False)
+    # Tokens that were spent stay so, even after `singleUse` is edited out.
+    was_single_use = models.BooleanField(default=False, db_default=False, editable=False)
+    # Behind the audit log by some minutes: see `credentials.spec_usage`.
+    last_used_at = models.DateTimeField(null=True, editable=False, db_index=True)
+    last_refused_at = models.DateTimeField(null=True, editable=False)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["member", "compared_name"], name="spec_name_is_unique")
+        ]
 
     def __str__(self) -> str:
-        return f"signature spec {self.id}"
+        return f"signature spec {self.name or self.id}"
 
     @property
     def path(self) -> str:

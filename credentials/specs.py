@@ -1,17 +1,16 @@
-"""Creating and deleting signature specs: operations like those of `orgs.operations`."""
+"""Creating, changing and deleting signature specs: operations like those of `orgs.operations`."""
 
+import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
-from authority.api.fields import check_storable
 from authority.api.problems import Problem, ProblemType, checking, field_problem
 from authority.config.quotas import Quota
-from authority.oidc import check_issuer_url
-from authority.outbound import OutboundError
-from authority.services import services
+from authority.oidc.inline_keys import trim_jwks
+from authority.text import comparable_name
+from credentials import spec_rules
 from credentials.models import SignatureSpec
-from credentials.policies import AUTH_TYPE, read_policy
 from orgs import audit
 from orgs.locking import locked_member
 from orgs.models import EventType, Member
@@ -19,108 +18,121 @@ from orgs.operations.member_keys import check_service_oid
 from orgs.orphans import schedule_removal
 from orgs.quota_checks import require_room
 
-MAX_TTL_SECONDS = 3600
-MAX_PLAINTEXT_BYTES = 8 * 1024
-_MAX_AUTH_BYTES = 64 * 1024
-_MAX_TOKEN_AGE_SECONDS = 366 * 86_400
-_TRIMMED = ("providerIssuerUrl", "jwtSubjectClaim", "audience", "jwksUri")
+MAX_TTL_SECONDS = spec_rules.MAX_TTL_SECONDS
+
+
+class SpecFields(TypedDict, total=False):
+    name: str | None
+    disabled: bool | None
+    auth: Mapping[str, Any]  # With the API's names and JSON types. None stands for "not set".
+    service_oid: str
+    plaintext: bytes
+    ttl_seconds: int | None
 
 
 def spec_not_found() -> Problem:
     return Problem(ProblemType.SIGNATURE_SPEC_NOT_FOUND, "This member has no spec with this id.")
 
 
-def create_spec(
-    actor: audit.Actor,
-    member: Member,
-    *,
-    auth: Mapping[str, Any],
-    service_oid: str,
-    plaintext: bytes,
-    ttl_seconds: int | None = None,
-) -> SignatureSpec:
-    """`auth` has the API's names and JSON types. None stands for an option that is not set."""
-    spec = SignatureSpec(
-        auth=_tidy(auth),
-        service_oid=check_service_oid(service_oid),
-        plaintext=_check_plaintext(plaintext),
-        ttl_seconds=_check_ttl(MAX_TTL_SECONDS if ttl_seconds is None else ttl_seconds),
-    )
-    _check_auth(spec.auth, spec.exchange_url)
+def create_spec(actor: audit.Actor, member: Member, **fields: Unpack[SpecFields]) -> SignatureSpec:
+    """`auth`, `service_oid` and `plaintext` are required."""
+    spec = SignatureSpec(ttl_seconds=MAX_TTL_SECONDS)
+    _apply(spec, fields)
     with locked_member(actor, member) as spec.member:
+        _require_unique_name(spec)
         require_room(Quota.SIGNATURE_SPECS, spec.member.signature_specs.all())
         spec.save(force_insert=True)
-        _record(EventType.SIGNATURE_SPEC_CREATED, actor, spec)
+        _record(EventType.SIGNATURE_SPEC_CREATED, actor, spec, _describe(spec))
     return spec
+
+
+def update_spec(
+    actor: audit.Actor, spec: SignatureSpec, **fields: Unpack[SpecFields]
+) -> SignatureSpec:
+    """Change only the given fields. `auth` is replaced whole."""
+    with locked_member(actor, spec.member) as member:
+        current = member.signature_specs.filter(pk=spec.pk).first()
+        if current is None:
+            raise spec_not_found()
+        before, was_single_use = _describe(current), bool(current.auth.get("singleUse"))
+        _apply(current, fields)
+        changes = {
+            name: {"from": before[name], "to": value}
+            for name, value in _describe(current).items()
+            if _as_json(value) != _as_json(before[name])
+        }
+        if changes:
+            _require_unique_name(current)
+            if changes.keys() - {"name", "disabled"}:
+                current.revision += 1
+            current.was_single_use |= was_single_use
+            current.save(update_fields=[*fields, "compared_name", "revision", "was_single_use"])
+            details = {"name": current.name, "revision": current.revision, "changes": changes}
+            _record(EventType.SIGNATURE_SPEC_UPDATED, actor, current, details)
+    return current
 
 
 def delete_spec(actor: audit.Actor, spec: SignatureSpec) -> None:
     with locked_member(actor, spec.member) as member:
-        deleted, _ = member.signature_specs.filter(pk=spec.pk).delete()
-        if not deleted:
+        current = member.signature_specs.filter(pk=spec.pk).first()
+        if current is None:
             raise spec_not_found()
-        _record(EventType.SIGNATURE_SPEC_DELETED, actor, spec)
+        _record(EventType.SIGNATURE_SPEC_DELETED, actor, current, _describe(current))
+        current.delete()
         schedule_removal()
 
 
-def _tidy(auth: Mapping[str, Any]) -> dict[str, Any]:
-    given = {name: value for name, value in auth.items() if value is not None}
-    trimmed = {name: given[name].strip() for name in _TRIMMED if name in given}
-    return {"type": AUTH_TYPE, **given, **trimmed}
+def _apply(spec: SignatureSpec, fields: SpecFields) -> None:
+    if "name" in fields:
+        spec.name = spec_rules.check_name(fields["name"])
+        spec.compared_name = spec.name and comparable_name(spec.name)
+    if "disabled" in fields:
+        spec.disabled = bool(fields["disabled"])
+    if "service_oid" in fields:
+        spec.service_oid = check_service_oid(fields["service_oid"])
+    if "plaintext" in fields:
+        spec.plaintext = spec_rules.check_plaintext(fields["plaintext"])
+    if "ttl_seconds" in fields:
+        spec.ttl_seconds = spec_rules.check_ttl(fields["ttl_seconds"])
+    if "auth" in fields:
+        _apply_auth(spec, spec_rules.tidy_auth(fields["auth"]))
 
 
-def _check_auth(auth: Mapping[str, Any], exchange_url: str) -> None:
-    for name, value in auth.items():
-        with checking(f"auth.{name}"):
-            check_storable(value)
-    if len(json.dumps(auth)) > _MAX_AUTH_BYTES:
-        raise field_problem("auth", f"Keep it within {_MAX_AUTH_BYTES // 1024} KiB of JSON.")
-    if auth["type"] != AUTH_TYPE:
-        raise field_problem("auth.type", f"Send {AUTH_TYPE}, or leave it out.")
-    if not 1 <= auth.get("maxTokenAgeSeconds", 1) <= _MAX_TOKEN_AGE_SECONDS:
-        raise field_problem("auth.maxTokenAgeSeconds", f"Choose 1 to {_MAX_TOKEN_AGE_SECONDS}.")
-    if "jwks" in auth and "jwksUri" in auth:
-        raise field_problem("auth.jwks", "Give either jwks or jwksUri, not both.")
-    _check_subject(auth)
-    with checking("auth.providerIssuerUrl", ProblemType.SIGNATURE_SPEC_MALFORMED_ISSUER):
-        check_issuer_url(auth["providerIssuerUrl"])
-    read_policy(auth, exchange_url)
-    if "jwks" in auth and any(isinstance(key, dict) and "k" in key for key in auth["jwks"]["keys"]):
-        raise field_problem("auth.jwks", "Remove the symmetric key: it is a secret, and of no use.")
-    if "jwksUri" in auth:
-        _check_reachable(auth, "jwksUri", ProblemType.INVALID_REQUEST)
-    elif "jwks" not in auth:
-        _check_reachable(auth, "providerIssuerUrl", ProblemType.SIGNATURE_SPEC_MALFORMED_ISSUER)
+def _apply_auth(spec: SignatureSpec, auth: dict[str, Any]) -> None:
+    # What was read can be sent back, even if an earlier release stored it under looser rules.
+    if _as_json(auth) == _as_json(spec.auth):
+        return
+    spec_rules.check_auth(auth, spec.exchange_url)
+    if "jwks" in auth:
+        with checking("auth.jwks"):
+            auth["jwks"] = trim_jwks(auth["jwks"])
+    spec.auth = auth
 
 
-def _check_subject(auth: Mapping[str, Any]) -> None:
-    if auth["jwtSubjectClaim"].removeprefix("/") in ("iss", "aud"):
-        message = "Name a claim that tells workloads apart, such as sub: anyone can match this one."
-        raise field_problem("auth.jwtSubjectClaim", message)
-    if not auth["jwtSubjectValue"].strip():
-        raise field_problem("auth.jwtSubjectValue", "Give the value that the claim must have.")
+def _require_unique_name(spec: SignatureSpec) -> None:
+    others = spec.member.signature_specs.exclude(pk=spec.pk)
+    if spec.name and others.filter(compared_name=spec.compared_name).exists():
+        message = "Another spec of this member has it, perhaps in another case."
+        raise field_problem("name", message, ProblemType.EXISTING_SIGNATURE_SPEC_NAME)
 
 
-def _check_reachable(auth: Mapping[str, Any], name: str, type: ProblemType) -> None:
-    try:
-        services().tenant_http.check_url(auth[name])
-    except OutboundError as error:
-        raise field_problem(f"auth.{name}", str(error), type) from None
+def _describe(spec: SignatureSpec) -> dict[str, object]:
+    return {
+        "name": spec.name,
+        "disabled": spec.disabled,
+        "auth": spec.auth,
+        "serviceOid": spec.service_oid,
+        "ttlSeconds": spec.ttl_seconds,
+        "plaintextSha256": hashlib.sha256(spec.plaintext).hexdigest(),
+    }
 
 
-def _check_plaintext(plaintext: bytes) -> bytes:
-    if len(plaintext) > MAX_PLAINTEXT_BYTES:
-        raise field_problem("plaintext", f"Keep it within {MAX_PLAINTEXT_BYTES // 1024} KiB.")
-    return plaintext
+def _as_json(value: object) -> str:
+    """For comparing: to Python, a claim that must be true equals one that must be 1."""
+    return json.dumps(value, sort_keys=True)
 
 
-def _check_ttl(seconds: int) -> int:
-    if not 1 <= seconds <= MAX_TTL_SECONDS:
-        message = f"Choose 1 to {MAX_TTL_SECONDS} seconds."
-        raise field_problem("ttlSeconds", message, ProblemType.SIGNATURE_SPEC_INVALID_TTL)
-    return seconds
-
-
-def _record(type: EventType, actor: audit.Actor, spec: SignatureSpec) -> None:
-    details = {"auth": spec.auth, "serviceOid": spec.service_oid, "ttlSeconds": spec.ttl_seconds}
+def _record(
+    type: EventType, actor: audit.Actor, spec: SignatureSpec, details: Mapping[str, object]
+) -> None:
     audit.record_for_member(type, actor, spec.member, spec.path, details)

@@ -4,15 +4,18 @@ from credentials.api.bundle_views import MemberBundleViewSet, signature_bundle
 from credentials.api.spec_views import SpecViewSet
 from credentials.bridge import views as bridge
 from credentials.models import EXCHANGE_PATH
-from orgs.urls import COLLECTION, ITEM, MEMBER
+from orgs.urls import CHANGEABLE_ITEM, COLLECTION, MEMBER, ORG
 
 urlpatterns = [
     path(f"{EXCHANGE_PATH}/<str:spec_id>", signature_bundle, name="exchange"),
     path("token", bridge.token, name="bridge"),
     path(".well-known/openid-configuration", bridge.discovery),
     path(bridge.KEY_SET_PATH, bridge.key_set),
+    path("signature-specs/<str:id>", SpecViewSet.as_view({"get": "find"})),
+    path(f"{ORG}/signature-specs", SpecViewSet.as_view({"get": "list_for_org"})),
     path(f"{MEMBER}/signature-specs", SpecViewSet.as_view({**COLLECTION})),
-    path(f"{MEMBER}/signature-specs/<str:id>", SpecViewSet.as_view({**ITEM})),
+    path(f"{MEMBER}/signature-specs/<str:id>", SpecViewSet.as_view({**CHANGEABLE_ITEM})),
+    path(f"{MEMBER}/signature-specs/<str:id>/refusals", SpecViewSet.as_view({"get": "refusals"})),
     path(f"{MEMBER}/signature-specs/<str:id>/test", SpecViewSet.as_view({"post": "test"})),
     path(f"{MEMBER}/public-keys/<str:id>/bundle", MemberBundleViewSet.as_view({"get": "issue"})),
 ]

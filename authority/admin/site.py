@@ -1,14 +1,18 @@
 """The site, and who may sign in to it."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import structlog
 from django.contrib import admin
-from django.contrib.admin.forms import AdminAuthenticationForm
+from django.contrib.admin.forms import AdminAuthenticationForm, AdminPasswordChangeForm
+from django.contrib.auth import update_session_auth_hash
+from django.contrib.auth.views import PasswordChangeView
 from django.contrib.sessions.backends.db import SessionStore
+from django.db import transaction
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.urls import URLPattern, URLResolver
 
 from authority.admin import menu
@@ -30,12 +34,35 @@ class SignInForm(AdminAuthenticationForm):
             raise self.get_invalid_login_error()
 
 
+class LoginLog(Protocol):
+    """The audit log, which belongs to an app above this one."""
+
+    def record_sign_in(self, request: HttpRequest) -> None: ...
+    def record_failed_sign_in(
+        self, request: HttpRequest, typed_login: str, *, locks_out: bool
+    ) -> None: ...
+    def record_password_change(self, request: HttpRequest) -> None: ...
+
+
+class _PasswordChange(PasswordChangeView):
+    form_class = AdminPasswordChangeForm
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        user = form.save(commit=False)  # Hashing is slow, so it stays out of the transaction.
+        with transaction.atomic():
+            user.save(update_fields=["password"])
+            site.login_log.record_password_change(self.request)
+        update_session_auth_hash(self.request, user)
+        return redirect("admin:password_change_done")
+
+
 class Site(admin.AdminSite):
     site_header = site_title = "VeraId Authority"
     site_url = None
     enable_nav_sidebar = False
     login_form = SignInForm
     home_page: Callable[[HttpRequest], HttpResponse]  # Set by the app that draws it.
+    login_log: LoginLog
 
     def __init__(self) -> None:
         super().__init__()
@@ -77,8 +104,16 @@ class Site(admin.AdminSite):
         response = super().login(request, extra_context)
         if request.method == "POST" and response.status_code == 302:
             log.info("admin signed in", login=request.user.get_username())
+            self.login_log.record_sign_in(request)
             SessionStore.clear_expired()  # Only signing in makes sessions, so this bounds them.
+        elif getattr(request, "axes_failures_since_start", None):  # None once locked out.
+            locks_out = getattr(request, "axes_locked_out", False)
+            typed_login = request.POST.get("username", "")
+            self.login_log.record_failed_sign_in(request, typed_login, locks_out=locks_out)
         return response
+
+    def password_change(self, request: HttpRequest, extra_context: Any = None) -> Any:
+        return _PasswordChange.as_view(extra_context=self.each_context(request))(request)
 
 
 def _is_super_admin(user: Any) -> bool:

@@ -3,7 +3,13 @@
 from authority.oidc.cache import KeySetCache
 from authority.oidc.conditions import ClaimCondition, parse_conditions
 from authority.oidc.discovery import check_issuer_url
-from authority.oidc.errors import ExpiredToken, InvalidToken, KeysUnavailable, OidcError
+from authority.oidc.errors import (
+    ExpiredToken,
+    FailedClaim,
+    InvalidToken,
+    KeysUnavailable,
+    OidcError,
+)
 from authority.oidc.key_sets import KeySet
 from authority.oidc.policy import TokenPolicy
 from authority.oidc.token_verification import (
@@ -19,6 +25,7 @@ __all__ = [
     "Check",
     "ClaimCondition",
     "ExpiredToken",
+    "FailedClaim",
     "InvalidToken",
     "KeySet",
     "KeySetCache",

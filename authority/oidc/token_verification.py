@@ -10,13 +10,22 @@ from typing import Any
 from authority.oidc.cache import KeySetCache
 from authority.oidc.checks import Outcome, TokenChecks
 from authority.oidc.conditions import is_text
-from authority.oidc.errors import InvalidToken
+from authority.oidc.errors import FailedClaim, InvalidToken
 from authority.oidc.policy import TokenPolicy
 from authority.oidc.unverified_tokens import peek_token
 
 _MAX_REPLAY_ID_LENGTH = 255
 _MAX_REPORTED_DEPTH = 16
 _SEAL = object()
+_CLAIMS_BY_CHECK = {
+    "audience": "aud",
+    "expiry": "exp",
+    "notBefore": "nbf",
+    "issuedAt": "iat",
+    "age": "iat",
+    "keyBinding": "cnf",
+    "emailVerified": "email_verified",
+}
 
 
 class VerifiedClaims(Mapping[str, Any]):
@@ -93,9 +102,15 @@ def verify_token(
 ) -> VerifiedClaims:
     """Raise `InvalidToken` at the first failed check, or `KeysUnavailable`."""
     token_checks = TokenChecks(peek_token(unverified_token), policy, key_sets, now.timestamp())
-    for outcome in token_checks.outcomes():
-        if outcome.error is not None:
-            raise outcome.error
+    outcomes = token_checks.outcomes()
+    for outcome in outcomes:
+        if (error := outcome.error) is None:
+            continue
+        if token_checks.signer is not None and isinstance(error, InvalidToken):
+            failed = [outcome, *(each for each in outcomes if each.error)]
+            error.failed_claims = tuple(map(_to_failed_claim, failed))
+            error.sub = _json_safe(token_checks.token.claims.get("sub"))
+        raise error
     return VerifiedClaims(token_checks, _SEAL)
 
 
@@ -117,6 +132,14 @@ def explain_token(
 def _to_check(outcome: Outcome) -> Check:
     name, expected, actual, error = outcome
     return Check(name, error is None, _json_safe(expected), _json_safe(actual), str(error or ""))
+
+
+def _to_failed_claim(outcome: Outcome) -> FailedClaim:
+    name, expected, actual, _ = outcome
+    if name == "audience" and isinstance(expected, list) and len(expected) == 1:
+        (expected,) = expected
+    claim = _CLAIMS_BY_CHECK.get(name, name.removeprefix("claim:"))
+    return FailedClaim(claim, _json_safe(expected), _json_safe(actual))
 
 
 def _json_safe(value: object, depth: int = 0) -> object:

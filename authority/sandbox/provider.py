@@ -14,7 +14,7 @@ from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import ThreadingTCPServer
 from typing import Any, Self
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qs
 
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
@@ -25,10 +25,12 @@ _LOOPBACK_HOST_HEADER = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]+)?"
 _KEY_FILE_NAME = "provider-key.pem"
 _ALGORITHM = "RS256"
 _STOP_POLL_SECONDS = 0.05
+_DEFAULT_TTL_SECONDS = 300
+_CLAIMS_THAT_ARE_NOT_TEXT = ("exp", "iat", "nbf", "email_verified")
 
 
 class Provider:
-    """Serves discovery, its key set and `GET /token?audience=…&sub=…&email=…`.
+    """Serves discovery, its key set and `GET /token?audience=…`, whose other fields are claims.
 
     With a `state_dir` it keeps its key from one run to the next.
     """
@@ -78,9 +80,16 @@ class Provider:
         return {"keys": [{**self._key.public_key().to_dict(), "kid": self._key_id, "use": "sig"}]}
 
     def mint(
-        self, audience: str | list[str] | None, *, ttl_seconds: int = 300, **claims: Any
+        self,
+        audience: str | list[str] | None,
+        *,
+        ttl_seconds: int = _DEFAULT_TTL_SECONDS,
+        **claims: Any,
     ) -> str:
         """Sign a token. `claims` override the defaults, and one set to None is left out."""
+        return self._sign(audience, ttl_seconds, claims)
+
+    def _sign(self, audience: object, ttl_seconds: int, claims: dict[str, Any]) -> str:
         now = int(time.time())
         defaults = {
             "iss": self.issuer,
@@ -110,11 +119,11 @@ class Provider:
         # A web page could otherwise read tokens by pointing its own name at this machine.
         if not _LOOPBACK_HOST_HEADER.fullmatch(host):
             return HTTPStatus.FORBIDDEN, f"Ask for tokens at {self.issuer}\n"
-        fields = dict(parse_qsl(query.replace("+", "%2B")))  # As typed in alice+ci@example.com.
-        if "audience" not in fields:
+        fields = parse_qs(query.replace("+", "%2B"), keep_blank_values=True)  # As in a+ci@b.org.
+        claims = {name: _read_claim(name, texts) for name, texts in fields.items()}
+        if not (audience := claims.pop("audience", None)):
             return HTTPStatus.BAD_REQUEST, "Say whom the token is for: /token?audience=…\n"
-        claims: dict[str, Any] = {name: fields[name] for name in ("sub", "email") if name in fields}
-        return HTTPStatus.OK, self.mint(fields["audience"], **claims)
+        return HTTPStatus.OK, self._sign(audience, _DEFAULT_TTL_SECONDS, claims)
 
     def _discovery_document(self) -> dict[str, Any]:
         return {
@@ -159,6 +168,16 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, format: str, *args: Any) -> None:
         """Keep the terminal for the sandbox's own instructions."""
+
+
+def _read_claim(name: str, texts: list[str]) -> object:
+    """Text, as platforms give even their ids. A repeated field is a list, and JSON can nest."""
+    if len(texts) > 1:
+        return texts
+    if name in _CLAIMS_THAT_ARE_NOT_TEXT or texts[0].startswith(("{", "[")):
+        with suppress(ValueError, RecursionError):
+            return json.loads(texts[0])
+    return texts[0]
 
 
 def _generate_key_pem() -> bytes:

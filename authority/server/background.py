@@ -15,6 +15,7 @@ from authority.jobs.queue import JobFailed
 from authority.server.metrics import counts
 from awala import delivery, event_sink
 from awala.operations import DELIVER_BUNDLE_JOB
+from credentials import spec_usage
 from credentials.models import SignatureSpec
 from orgs import dns, jobs, key_lifecycle, orphans
 from orgs.models import MemberKey, SpentToken
@@ -77,5 +78,6 @@ def _remove_orphans(_: Job) -> None:
 
 def _prune(_: Job) -> None:
     daily_counts.catch_up()  # Before the events that they count are gone.
+    spec_usage.copy_last_uses()
     while jobs.prune_batch():
         time.sleep(_PRUNING_PAUSE_SECONDS)

@@ -43,7 +43,7 @@ def verify_kliento_bundle(
     signature = verify_signature_bundle(
         bundle, KLIENTO_SERVICE_OID, at=at, trust_anchors=trust_anchors
     )
-    named_audience, claims = _read_token(signature.plaintext)
+    named_audience, claims = read_kliento_plaintext(signature.plaintext)
     if named_audience != audience:
         raise VerificationError(
             VerificationStep.TOKEN, f"The token is for another audience: sign one for {audience}."
@@ -51,7 +51,8 @@ def verify_kliento_bundle(
     return KlientoToken(signature, claims)
 
 
-def _read_token(plaintext: bytes) -> tuple[str, dict[str, Any]]:
+def read_kliento_plaintext(plaintext: bytes) -> tuple[str, dict[str, Any]]:
+    """The audience and the claims."""
     try:
         token = json.loads(plaintext.decode("utf-8-sig"), parse_constant=_refuse_constant)
     except (ValueError, RecursionError):

@@ -4,7 +4,6 @@ from django.http import HttpRequest, HttpResponse
 from drf_spectacular.types import OpenApiTypes
 from rest_framework.request import Request
 
-from authority.api.errors import as_problem
 from authority.api.middleware import require_method
 from authority.api.negotiation import der_response
 from authority.api.problems import ProblemType
@@ -13,7 +12,6 @@ from authority.outbound import on_behalf_of
 from credentials.exchange import exchange
 from credentials.lookup import find_spec
 from credentials.member_bundles import MEMBER_BUNDLE_TYPE, issue_member_bundle
-from credentials.refusals import record_refusal
 from orgs.api.base import ManagementViewSet, Who, route
 from orgs.operations.member_keys import public_key_not_found
 
@@ -47,6 +45,7 @@ _EXCHANGE = {
                 ProblemType.INVALID_DPOP_PROOF,
                 ProblemType.USE_DPOP_NONCE,
                 ProblemType.SIGNATURE_BUNDLE_ISSUANCE_SPEC_NOT_FOUND,
+                ProblemType.SIGNATURE_SPEC_DISABLED,
                 ProblemType.JWT_VERIFICATION_JWKS_RETRIEVAL_ERROR,
                 *_CANNOT_ISSUE,
             ]
@@ -60,13 +59,8 @@ def signature_bundle(request: HttpRequest, spec_id: str) -> HttpResponse:
     """A plain view: every workload waits on it, and it needs nothing of DRF."""
     require_method(request, "GET")
     spec = find_spec(spec_id)
-    try:
-        with on_behalf_of(spec.org.id):
-            bundle = exchange(request, spec)
-    except Exception as error:
-        problem = as_problem(error)
-        record_refusal(request, spec, problem)
-        raise problem from None
+    with on_behalf_of(spec.org.id):
+        bundle = exchange(request, spec)
     return der_response(request, bundle.der, SIGNATURE_BUNDLE_TYPE)
 
 

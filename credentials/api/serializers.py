@@ -12,15 +12,18 @@ from authority.api.output import Base64, Details, Output
 from authority.api.problems import ProblemType
 from authority.api.schema import example
 from authority.veraid.armor import decode_plaintext
+from credentials.models import SignatureSpec
+from credentials.spec_warnings import warnings_for
 from orgs.api.serializers.examples import EXAMPLE_ID, EXAMPLE_MEMBER, EXAMPLE_OID, EXAMPLE_TIME
 
 EXAMPLE_SPEC = {
+    "name": "release",
     "auth": {
         "type": "oidc-discovery",
         "providerIssuerUrl": "https://token.actions.githubusercontent.com",
         "jwtSubjectClaim": "repository_id",
         "jwtSubjectValue": "123456",
-        "claims": {"ref": {"glob": "refs/tags/v*"}},
+        "claims": {"ref": {"glob": "refs/tags/v*"}, "event_name": "push"},
     },
     "serviceOid": EXAMPLE_OID,
     "ttlSeconds": 300,
@@ -31,8 +34,14 @@ EXAMPLE_SAVED_SPEC = {
     "self": f"{EXAMPLE_MEMBER}/signature-specs/{EXAMPLE_ID}",
     "exchangeUrl": f"https://authority.example.com/credentials/signatureBundles/{EXAMPLE_ID}",
     **EXAMPLE_SPEC,
+    "member": "alice@example.com",
+    "disabled": False,
+    "warnings": [],
     "createdAt": EXAMPLE_TIME,
+    "lastUsedAt": EXAMPLE_TIME,
+    "lastRefusedAt": None,
 }
+_SET_BY_SERVER = EXAMPLE_SAVED_SPEC.keys() - EXAMPLE_SPEC.keys() - {"disabled"}
 
 
 class SpecAuthSerializer(StrictInput):
@@ -53,6 +62,8 @@ _AUTH_FIELDS = tuple(SpecAuthSerializer().get_fields())
 
 
 class _SpecContent(StrictInput):
+    name = Text(required=False, allow_null=True, help_text="Unique among the member's specs.")
+    disabled = Boolean(required=False, allow_null=True)
     serviceOid = Text(source="service_oid")
     ttlSeconds = Integer(source="ttl_seconds", required=False, allow_null=True)
     plaintext = Text(allow_blank=True, help_text="In base64.")
@@ -63,6 +74,10 @@ class _SpecContent(StrictInput):
         "auth.providerIssuerUrl": ProblemType.SIGNATURE_SPEC_MALFORMED_ISSUER,
     }
 
+    def to_internal_value(self, data: Any) -> Any:
+        """What was read can be sent back."""
+        return super().to_internal_value({n: data[n] for n in data if n not in _SET_BY_SERVER})
+
     def validate_plaintext(self, text: str) -> bytes:
         try:
             return decode_plaintext(text)
@@ -72,6 +87,13 @@ class _SpecContent(StrictInput):
 
 class NewSpecSerializer(_SpecContent):
     auth = SpecAuthSerializer()
+
+
+@example({"disabled": True})
+class SpecChangeSerializer(_SpecContent):
+    auth = SpecAuthSerializer(required=False, help_text="Replaces all of the spec's auth.")
+    serviceOid = Text(source="service_oid", required=False)
+    plaintext = Text(allow_blank=True, required=False, help_text="In base64.")
 
 
 class NewFlatSpecSerializer(_SpecContent, SpecAuthSerializer):
@@ -108,11 +130,45 @@ class SpecSerializer(Output):
     id = CharField()
     self = CharField(source="path")
     exchangeUrl = CharField(source="exchange_url")
+    member = CharField(help_text="As name@org, or org/id for a bot.")
+    name = CharField(allow_null=True)
+    disabled = serializers.BooleanField()
     auth = _StoredAuth()
     serviceOid = CharField(source="service_oid")
     ttlSeconds = serializers.IntegerField(source="ttl_seconds")
     plaintext = Base64()
+    warnings = serializers.SerializerMethodField(help_text="What is legal, but probably wrong.")
     createdAt = serializers.DateTimeField(source="created_at")
+    lastUsedAt = serializers.DateTimeField(source="last_used_at", allow_null=True)
+    lastRefusedAt = serializers.DateTimeField(source="last_refused_at", allow_null=True)
+
+    def get_warnings(self, spec: SignatureSpec) -> list[str]:
+        return warnings_for(spec)
+
+
+class RefusalSerializer(Output):
+    at = serializers.DateTimeField(help_text="When it last happened.")
+    count = serializers.IntegerField()
+    summary = CharField()
+    details = Details()
+
+
+@example(
+    {
+        "results": [
+            {
+                "at": EXAMPLE_TIME,
+                "count": 2,
+                "summary": "The token's signature does not match any of the issuer's keys.",
+                "details": {"reason": "jwt-verification-invalid-jwt"},
+            }
+        ],
+        "next": None,
+    }
+)
+class LatestRefusalsSerializer(Output):
+    results = RefusalSerializer(many=True)
+    next = CharField(allow_null=True, help_text="Always null. The audit log has older refusals.")
 
 
 @example({"token": "eyJhbGciOiJSUzI1NiJ9..."})

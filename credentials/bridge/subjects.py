@@ -39,6 +39,7 @@ _UNCHANGED = """
     WHERE credential.id = %s AND NOT member.suspended AND COALESCE(member.name, '') = %s
       AND org.oidc_bridge AND org_key.public_key_der = %s
 """
+_SPEC_UNCHANGED = "AND credential.revision = %s AND NOT credential.disabled\n"
 
 Credential = TypeVar("Credential", MemberKey, SignatureSpec)
 
@@ -54,7 +55,10 @@ class Subject:
     def unchanged(self) -> Condition:
         """That all which `identify` read in the database is still so."""
         select = _UNCHANGED.format(table=self.credential._meta.db_table)
-        return Condition(select, (self.credential.id.hex, self.member.name or "", self.org_key_der))
+        values = (self.credential.id.hex, self.member.name or "", self.org_key_der)
+        if isinstance(self.credential, SignatureSpec):
+            return Condition(select + _SPEC_UNCHANGED, (*values, self.credential.revision))
+        return Condition(select, values)
 
 
 def token_endpoint() -> str:
@@ -144,7 +148,12 @@ def _spec_behind(signature: VerifiedSignature, org: Org) -> SignatureSpec:
     for event in Event.objects.filter(signature_sha256=digest):
         if event.org_id == org.id and event.type == EventType.SIGNATURE_BUNDLE_ISSUED:
             spec_id = parse_id(event.target.rpartition("/")[2])
-            return _still_held(SignatureSpec, spec_id, event.member_id, "signature spec")
+            spec = _still_held(SignatureSpec, spec_id, event.member_id, "signature spec")
+            if spec.revision != event.details.get("specRevision", 0):
+                raise _revoked("The spec behind this signature has been edited. Get a new bundle.")
+            if spec.disabled:
+                raise _revoked("The spec behind this signature is disabled.")
+            return spec
     raise _invalid("This server's exchange did not issue the signature.")
 
 

@@ -2,6 +2,7 @@
 
 from authority.admin.pages import list_url
 from authority.admin.site import site
+from orgs import logins
 from orgs.admin import (
     api_key_pages,
     certificate_pages,
@@ -15,6 +16,7 @@ from orgs.admin import (
 from orgs.admin.extension_points import MEMBER_CARDS, ORG_LINKS
 from orgs.models import ApiKey, Event, ImportToken, IssuedCertificate, Member, MemberKey, Org
 
+site.login_log = logins
 site.add_section(10, Org, org_pages.Orgs, group="Directory")
 site.add_section(20, Member, member_pages.Members, group="Directory")
 site.add_section(25, ApiKey, api_key_pages.ApiKeys, group="Directory")

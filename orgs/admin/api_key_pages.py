@@ -15,6 +15,7 @@ from authority.admin.sections import View
 from orgs.admin import key_links
 from orgs.admin.actors import actor_of
 from orgs.admin.member_items import MemberItems, chosen_member, render_card, render_under
+from orgs.admin.searching import containing
 from orgs.models import ApiKey, Member
 from orgs.operations.api_keys import create_api_key, revoke_api_key
 
@@ -57,7 +58,7 @@ class ApiKeys(MemberItems):
         return {"add": add}
 
     def search(self, rows: QuerySet[ApiKey], text: str) -> QuerySet[ApiKey]:
-        return super().search(rows, text) | rows.filter(name__icontains=text)
+        return super().search(rows, text) | rows.filter(containing(text, "name"))
 
     def delete(self, request: HttpRequest, row: ApiKey) -> None:
         revoke_api_key(actor_of(request), row)

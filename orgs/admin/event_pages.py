@@ -15,7 +15,7 @@ from authority.admin.pages import as_json, link, list_url, render, when
 from authority.admin.sections import AFTER, KeysetList, Section, View
 from orgs.admin import key_links, owner_filters
 from orgs.admin.csv_export import stream_csv
-from orgs.admin.searching import as_org_name
+from orgs.admin.searching import as_org_name, containing
 from orgs.models import Event, EventType, Org
 
 _SEARCHED = ("actor", "via", "org_name", "address", "request_id", "target", "details")
@@ -86,7 +86,7 @@ class Events(Section):
     def scan_for(self, text: str) -> Q | None:
         if _org_named(text):
             return None
-        return Q(*((f"{name}__icontains", text) for name in _SEARCHED), _connector=Q.OR)
+        return containing(text, *_SEARCHED)
 
     def export(self, request: HttpRequest) -> StreamingHttpResponse:
         try:

@@ -1,5 +1,9 @@
 """Finding orgs and members by what people remember of them."""
 
+import json
+import re
+import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
 
 from django.db.models import Q, QuerySet
@@ -9,6 +13,34 @@ from authority.text import ascii_lower
 from authority.veraid import normalize_org_name
 from orgs.member_names import fold_name
 from orgs.models import Member, Org
+
+_MAX_SEARCHED_LENGTH = 200
+
+
+def containing(text: str, *fields: str) -> Q:
+    """Rows with the text in any of the fields, which may be JSON, in any case of any script.
+
+    The databases fold only ASCII dependably, and SQLite keeps JSON with its escapes.
+    """
+    if _as_in_json(text) == text:
+        return Q(*((f"{name}__icontains", text) for name in fields), _connector=Q.OR)
+    text = unicodedata.normalize("NFC", text[:_MAX_SEARCHED_LENGTH])
+    spellings = (str, _as_in_json, lambda each: json.dumps(each, ensure_ascii=False)[1:-1])
+    pattern = "|".join(sorted({_in_any_case(text, spell) for spell in spellings}))
+    return Q(*((f"{name}__regex", pattern) for name in fields), _connector=Q.OR)
+
+
+def _as_in_json(text: str) -> str:
+    return json.dumps(text)[1:-1]
+
+
+def _in_any_case(text: str, spell: Callable[[str], str]) -> str:
+    def forms(character: str) -> list[str]:
+        cases = {character, character.lower(), character.upper()}
+        cases |= {unicodedata.normalize("NFD", each) for each in cases}
+        return sorted(re.escape(spell(each)) for each in cases)
+
+    return "".join(f"(?:{'|'.join(forms(character))})" for character in text)
 
 
 def as_org_name(text: str) -> str:

@@ -103,6 +103,7 @@ def _verify_key_signed(
         audiences=(public_url, f"{public_url}/"),
         conditions=(ClaimCondition.equals("sub", member_path),),
         inline_keys=KeySet.from_rsa_keys({str(key.id): bytes(key.public_key_der) for key in keys}),
+        is_certificate_checked=current_config().proxy_checks_certificates,
     )
     claims = verify_token(unverified_token, policy, services().tenant_key_sets, now=now)
     if "iat" not in claims or claims["exp"] > claims["iat"] + _MAX_KEY_SIGNED_LIFE_SECONDS:
@@ -144,7 +145,13 @@ def _provider_policy(provider: IdentityProvider, unverified_token: str) -> Token
     ):
         raise InvalidToken("The token's `iss` claim is not an issuer that this server trusts.")
     conditions = (ClaimCondition.present("email"),)
-    return TokenPolicy(issuer, provider.audiences, conditions, jwks_uri=provider.jwks_url)
+    return TokenPolicy(
+        issuer,
+        provider.audiences,
+        conditions,
+        jwks_uri=provider.jwks_url,
+        is_certificate_checked=current_config().proxy_checks_certificates,
+    )
 
 
 AUTHENTICATION_CLASSES = (

@@ -27,6 +27,7 @@ class EventType(models.TextChoices):
     API_KEY_CREATED = "api-key-created"
     API_KEY_REVOKED = "api-key-revoked"
     SIGNATURE_SPEC_CREATED = "signature-spec-created"
+    SIGNATURE_SPEC_UPDATED = "signature-spec-updated"
     SIGNATURE_SPEC_DELETED = "signature-spec-deleted"
     SIGNATURE_BUNDLE_ISSUED = "signature-bundle-issued"
     EXCHANGE_REFUSED = "exchange-refused"
@@ -36,6 +37,11 @@ class EventType(models.TextChoices):
     DELIVERY_RETRIED = "delivery-retried"
     BRIDGE_KEY_ROTATED = "bridge-key-rotated"
     BRIDGE_TOKEN_ISSUED = "bridge-token-issued"  # noqa: S105
+    ADMIN_LOGIN_CREATED = "admin-login-created"
+    ADMIN_PASSWORD_CHANGED = "admin-password-changed"  # noqa: S105
+    ADMIN_SIGNED_IN = "admin-signed-in"
+    ADMIN_SIGN_IN_FAILED = "admin-sign-in-failed"
+    ADMIN_LOCKED_OUT = "admin-locked-out"
 
 
 def event_types() -> list[tuple[str, str]]:

@@ -128,7 +128,7 @@ def test_a_token_bound_to_a_certificate_needs_a_proxy_that_checks_it(tenants, co
 
     configure(AUTHORITY_PROXY_CHECKS_CERTIFICATES="true")
 
-    assert statuses({"x5t#S256": "abc"})[0] == 200
+    assert statuses({"x5t#S256": "abc"}) == (200, 200)
     assert statuses({"x5t#S256": "abc", "jwk": {}}) == statuses({"kid": "a"}) == (401, 401)
 
 

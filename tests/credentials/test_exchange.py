@@ -10,9 +10,9 @@ from django.db import OperationalError
 
 from authority.keystores import SoftwareKeyStore
 from authority.sandbox.provider import Provider
-from credentials import refusals
 from orgs import event_writer
 from orgs.models import Event, SpentToken
+from orgs.repeated_events import MAX_ENTRIES
 from tests.support.api import API_AUDIENCE, PLAINTEXT, bearer, exchange_path, refusal
 from tests.support.http import HttpServer, Reply
 
@@ -268,5 +268,5 @@ def test_a_flood_of_refusals_is_counted_in_a_few_entries(tenants):
 
     expired, *flood = tenants.as_admin.read_all(f"{tenants.org.path}/events?type=exchange-refused")
     assert expired["details"]["reason"] == "jwt-verification-expired-jwt"
-    assert len(flood) == refusals.MAX_ENTRIES
+    assert len(flood) == MAX_ENTRIES
     assert sum(event["count"] for event in flood) == 50

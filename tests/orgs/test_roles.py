@@ -64,6 +64,10 @@ TABLE = {
     ("GET", MEMBER + "/signature-specs"): (M, 200),
     ("POST", MEMBER + "/signature-specs"): (M, 200),
     ("GET", MEMBER + "/signature-specs/{id}"): (M, 200),
+    ("PATCH", MEMBER + "/signature-specs/{id}"): (M, 204),
+    ("GET", MEMBER + "/signature-specs/{id}/refusals"): (M, 200),
+    ("GET", ORG + "/signature-specs"): (A, 200),
+    ("GET", "/signature-specs/{id}"): (M, 200),
     ("DELETE", MEMBER + "/signature-specs/{id}"): (M, 204),
     ("POST", MEMBER + "/signature-specs/{id}/test"): (M, 200),
     ("GET", MEMBER + "/api-keys"): (M, 200),
@@ -212,7 +216,7 @@ def test_each_caller_may_do_only_what_the_table_says(tenants, resources, credent
     for (method, route), (allowed, status) in TABLE.items():
         if credential in OWN_CREDENTIALS and (method, route) == ("POST", MEMBER + "/api-keys"):
             allowed = set()
-        denied = 404 if route == "/certs/{serial}" else 403
+        denied = 404 if route in ("/certs/{serial}", "/signature-specs/{id}") else 403
         answers = {n: resources.call(api, method, route).status_code for n, api in callers.items()}
         assert answers == {n: status if n in allowed else denied for n in callers}, (method, route)
 
@@ -241,7 +245,7 @@ def test_a_suspended_admin_may_do_nothing(tenants, resources, credential):
 def test_a_child_is_not_found_under_the_wrong_parent(tenants, resources):
     for method, route in TABLE:
         wrong = []
-        if "{member_id}" in route or "{id}" in route:
+        if "{member_id}" in route or ("{id}" in route and "{org}" in route):
             wrong += [
                 (api, {"org": "other.example"}) for api in (tenants.as_root, tenants.as_outsider)
             ]

@@ -59,3 +59,13 @@ def test_the_key_is_kept_for_its_owner_alone(tmp_path):
     assert Provider(state_dir).jwks == Provider(state_dir).jwks
     [key_file] = state_dir.iterdir()
     assert [stat.S_IMODE(path.stat().st_mode) for path in (state_dir, key_file)] == [0o700, 0o600]
+
+
+def test_a_token_has_any_claim_that_is_asked_for(provider):
+    query = "ref=refs/heads/main&repository_id=007&self=&ttl_seconds=x&exp=5&groups=a&groups=b"
+
+    reply = http.get(f"{provider.issuer}/token?audience=us&{query}&k8s=%7B%22ns%22:1%7D")
+
+    asked = {"ref": "refs/heads/main", "repository_id": "007", "self": "", "ttl_seconds": "x"}
+    asked |= {"exp": 5, "groups": ["a", "b"], "k8s": {"ns": 1}, "aud": "us"}
+    assert peek_token(reply.body.decode()).claims.items() >= asked.items()

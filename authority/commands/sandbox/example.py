@@ -9,6 +9,7 @@ from authority.veraid import TEST_SERVICE_OID
 from credentials.models import SignatureSpec
 from credentials.specs import create_spec
 from orgs.audit import Actor
+from orgs.logins import recording_saved_logins
 from orgs.models import Org, Role, SigningKey
 from orgs.operations.member_lifecycle import create_member
 from orgs.operations.org_lifecycle import create_org
@@ -39,7 +40,8 @@ def renew_login() -> str:
     user = User.objects.filter(username=LOGIN).first() or User(username=LOGIN)
     user.is_active = user.is_staff = user.is_superuser = True
     user.set_password(password)
-    user.save()
+    with recording_saved_logins("sandbox"):
+        user.save()
     return password
 
 

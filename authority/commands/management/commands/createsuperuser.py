@@ -3,6 +3,7 @@ from typing import Any
 from django.contrib.auth.management.commands import createsuperuser
 
 from authority.server import startup
+from orgs.logins import recording_saved_logins
 
 
 class Command(createsuperuser.Command):
@@ -11,4 +12,5 @@ class Command(createsuperuser.Command):
 
     def handle(self, *arguments: Any, **options: Any) -> None:
         startup.migrate()  # The server may never have been started.
-        super().handle(*arguments, **options)
+        with recording_saved_logins("createsuperuser"):
+            super().handle(*arguments, **options)
