@@ -20,6 +20,8 @@ class OperationForm(forms.Form):
     required_css_class = "required"
     # By the field that each stands above.
     headings: Mapping[str, str] = {}
+    # These fields are folded away until one has a value or an error.
+    rarely_needed: tuple[str, ...] = ()
 
     request: HttpRequest
 
@@ -43,8 +45,21 @@ class OperationForm(forms.Form):
         self._forget_private_keys()
         return None
 
+    def keep_unjudged(self) -> None:
+        """Prepare to show what was typed again, with no errors, since it is not finished."""
+        self.full_clean()
+        self._forget_private_keys()
+        self.errors.clear()
+
     def rows(self) -> list[tuple[str, forms.BoundField]]:
-        return [(self.headings.get(field.name, ""), field) for field in self]
+        usual = (field for field in self if field.name not in self.rarely_needed)
+        return [(self.headings.get(field.name, ""), field) for field in usual]
+
+    def rare_fields(self) -> list[forms.BoundField]:
+        return [self[name] for name in self.rarely_needed]
+
+    def uses_rare_fields(self) -> bool:
+        return any(field.value() or field.errors for field in self.rare_fields())
 
     def field_for(self, api_path: str) -> str | None:
         name = re.sub("[A-Z]", r"_\g<0>", api_path.rpartition(".")[2]).lower()

@@ -4,6 +4,8 @@ from authority.veraid.der import oid
 
 TEST_SERVICE_OID = "1.3.6.1.4.1.58708.1.1"
 KLIENTO_SERVICE_OID = "1.3.6.1.4.1.58708.3.0"
+# What people may type in place of these OIDs.
+SERVICES_BY_NAME = {"kliento": KLIENTO_SERVICE_OID, "test": TEST_SERVICE_OID}
 
 SIGNATURE_METADATA = oid("1.3.6.1.4.1.58708.1.0")
 MEMBER_ATTRIBUTION = oid("1.3.6.1.4.1.58708.1.2")

@@ -5,12 +5,12 @@ from typing import Any
 from django import forms
 
 from authority.admin.forms import OperationForm, text_area
-from authority.api.bodies import parse_json_object
-from authority.api.problems import Problem, checking, field_problem
+from authority.api.problems import checking, field_problem
 from authority.oidc import KeySet
 from authority.text import storable
 from authority.veraid import KLIENTO_SERVICE_OID, kliento_plaintext
 from authority.veraid.armor import decode_plaintext
+from credentials.admin.condition_rows import ConditionsField, read_json_object, shown_rows
 from credentials.admin.presets import Platform
 from credentials.api.serializers import SpecAuthSerializer
 from credentials.specs import MAX_TTL_SECONDS
@@ -20,12 +20,7 @@ from orgs.operations.member_keys import check_service_oid
 
 class JsonObjectField(forms.CharField):
     def clean(self, value: Any) -> dict[str, Any] | None:
-        text = super().clean(value)
-        try:
-            return parse_json_object(text.encode()) if text else None
-        except Problem as problem:
-            message = problem.detail.replace("The body", "This")
-            raise forms.ValidationError(storable(message, 500)) from None
+        return read_json_object(super().clean(value))
 
 
 class SpecForm(OperationForm):
@@ -34,12 +29,11 @@ class SpecForm(OperationForm):
         label="Subject claim", help_text="The claim that tells your workload from all others."
     )
     jwt_subject_value = forms.CharField(label="Subject value")
-    claims = JsonObjectField(
-        label="More claims",
+    claims = ConditionsField(
+        label="More conditions",
         required=False,
-        widget=text_area(2),
-        help_text='All must match. For example: {"ref": {"glob": "refs/tags/v*"}, '
-        '"environment": ["prod", "staging"]}',
+        help_text="A token must meet them all. To allow several values, put each on its own line. "
+        'With "matches", * stands for any text and ? for one character.',
     )
     audience = forms.CharField(
         label="Token audience",
@@ -92,16 +86,39 @@ class SpecForm(OperationForm):
     headings = {
         "provider_issuer_url": "Which tokens to accept",
         "plaintext_kind": "What to sign",
-        "jwks_uri": "Rarely needed",
     }
+    rarely_needed = ("jwks_uri", "jwks", "max_token_age_seconds", "single_use", "require_dpop")
 
     def __init__(self, *arguments: Any, platform: Platform, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.initial = dict(platform.initial)
+        self.kept: list[str] = []
         for name, example in platform.examples.items():
             self.fields[name].widget.attrs["placeholder"] = example
         for name in platform.required:
             self.fields[name].required = True
+
+    def change_preset(self, previous: Platform) -> None:
+        """Replace what the previous preset filled in, and keep all that was typed."""
+        data: Any = self.data
+        for name in sorted({*previous.initial, *self.initial} - {"claims"}):
+            typed, preset = data.get(name, "").strip(), self.initial.get(name, "")
+            if typed in ("", previous.initial.get(name)):
+                data[name] = preset
+            elif preset and typed != preset:
+                self._note_kept(str(self.fields[name].label).lower(), preset)
+        untouched = shown_rows(previous.initial.get("claims"))
+        rows = [row for row in shown_rows(self["claims"].data) if row not in untouched]
+        for row in shown_rows(self.initial.get("claims")):
+            if all(row.claim != typed.claim for typed in rows):
+                rows.append(row)
+            elif row not in rows:
+                self._note_kept(f"condition for {row.claim}", " or ".join(row.values))
+        self.fields["claims"].widget.put(data, "claims", rows)
+        self.keep_unjudged()
+
+    def _note_kept(self, what: str, preset: str) -> None:
+        self.kept.append(f"The {what} that you typed was kept. This preset would have {preset}.")
 
     def clean_jwks(self) -> Any:
         # Now, so that a private key is recognised and dropped even if another field is wrong.

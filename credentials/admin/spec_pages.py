@@ -14,13 +14,15 @@ from authority.admin.forms import OperationForm, text_area
 from authority.admin.pages import as_json, link, list_url, url_of
 from authority.admin.sections import View
 from authority.oidc import Check
-from authority.text import storable
+from credentials.admin.check_wording import describe
+from credentials.admin.condition_rows import as_rows
 from credentials.admin.presets import PLATFORMS, platform_of, snippet_for
 from credentials.admin.spec_form import SpecForm
 from credentials.dry_run import try_token
 from credentials.models import SignatureSpec
 from credentials.specs import create_spec, delete_spec
 from orgs.admin.actors import actor_of
+from orgs.admin.form_fields import service_name
 from orgs.admin.member_items import MemberItems, chosen_member, render_card, render_under
 from orgs.admin.searching import owned_by_member
 from orgs.models import Event, Member
@@ -42,7 +44,11 @@ def add(request: HttpRequest) -> HttpResponse:
     member = chosen_member(request)
     platform = PLATFORMS.get(request.GET.get("platform", ""), PLATFORMS["other"])
     form = SpecForm.of(request, platform=platform)
-    return form.submit(create) or render_under(
+    if (previous := request.POST.get("previous_preset")) is not None:
+        form.change_preset(PLATFORMS.get(previous, PLATFORMS["other"]))
+    elif created := form.submit(create):
+        return created
+    return render_under(
         request,
         member,
         "credentials/spec_form",
@@ -63,11 +69,13 @@ def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
             "Signature spec",
             spec=spec,
             auth=as_json(spec.auth, indent=2),
+            conditions=as_rows(spec.auth.get("claims")),
+            service=service_name(spec.service_oid),
             plaintext=_readable(bytes(spec.plaintext)),
             platform=platform_of(spec.auth),
             snippet=snippet_for(spec),
             form=form,
-            checks=[_describe(check) for check in sorted(checks, key=lambda each: each.ok)],
+            checks=[describe(check) for check in sorted(checks, key=lambda each: each.ok)],
             failures=sum(not check.ok for check in checks),
             related={"Events": list_url(Event, org=spec.member.org_id, q=spec.id)},
         )
@@ -78,11 +86,6 @@ def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
 
 def card(request: HttpRequest, member: Member) -> str:
     return render_card(request, member, "credentials/specs_card", member.signature_specs.all())
-
-
-def _describe(check: Check) -> dict[str, object]:
-    values = {"expected": as_json(check.expected), "actual": as_json(check.actual)}
-    return {"name": check.name, "ok": check.ok, "detail": storable(check.detail, 2000), **values}
 
 
 def _readable(plaintext: bytes) -> tuple[str, str]:

@@ -1,8 +1,17 @@
 """Fields that several forms have."""
 
+from typing import Any
+
 from django import forms
 
-from authority.veraid import KEY_SIZES, KLIENTO_SERVICE_OID, TEST_SERVICE_OID
+from authority.veraid import KEY_SIZES
+from authority.veraid.oids import SERVICES_BY_NAME
+
+
+class ServiceField(forms.CharField):
+    def to_python(self, value: Any) -> str:
+        text = super().to_python(value) or ""
+        return SERVICES_BY_NAME.get(text.lower(), text)
 
 KEY_SERVICE_ADVICE = (
     "The service that the key is meant for. This does not restrict it: verifiers accept its "
@@ -11,8 +20,14 @@ KEY_SERVICE_ADVICE = (
 
 
 def service_field(*, required: bool = True, advice: str = "") -> forms.CharField:
-    known = f"Kliento is {KLIENTO_SERVICE_OID}, and the test service is {TEST_SERVICE_OID}."
-    return forms.CharField(label="Service OID", required=required, help_text=f"{advice} {known}")
+    known = f"Give an OID, or one of the names {' and '.join(SERVICES_BY_NAME)}."
+    return ServiceField(label="Service OID", required=required, help_text=f"{known} {advice}")
+
+
+def service_name(oid: str) -> str:
+    return next(
+        (f"{name} ({oid})" for name, known in SERVICES_BY_NAME.items() if known == oid), oid
+    )
 
 
 def key_size_field(default: str) -> forms.TypedChoiceField:

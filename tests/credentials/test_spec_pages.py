@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 
 import pytest
@@ -7,8 +8,10 @@ import yaml
 from authority.admin.pages import list_url, url_of
 from authority.config import current_config
 from authority.veraid import KLIENTO_SERVICE_OID, TEST_SERVICE_OID, verify_kliento_bundle
+from credentials.admin.condition_rows import Row, as_rows
 from credentials.admin.presets import PLATFORMS, platform_of, snippet_for
 from credentials.models import SignatureSpec
+from orgs.models import ImportToken
 from tests.support.api import WORKLOAD
 from tests.support.platforms import PLATFORMS as REAL
 
@@ -26,6 +29,9 @@ def add(tenants, browser):
             "plaintext_kind": "text",
             **browser.read(url).context["form"].initial,
         }
+        if "claims" not in changes:
+            rows = as_rows(form.pop("claims", None))
+            form |= typed_rows(*((*row[:2], "\r\n".join(row.values)) for row in [*rows, Row()]))
         return browser.submit(url, **{**form, **changes})
 
     return submit
@@ -144,6 +150,7 @@ def test_each_mistake_shows_on_its_field(add):
         ("claims", {"claims": "{"}),
         ("claims", {"claims": '{"a": 1, "a": 2}'}),
         ("claims", {"claims": '{"\\ud800": 1}'}),
+        ("claims", {"claims": '{"a": "\\ud800"}'}),
         ("claims", {"claims": '{"a": {"regex": "b"}}'}),
         ("jwks", {"jwks": '{"keys": [{"kty": "RSA", "d": "hush-hush"}]}'}),
         ("jwks", {"jwks": '{"keys": [{"d": "hush-hush"}]}', "service_oid": ""}),
@@ -159,6 +166,102 @@ def test_each_mistake_shows_on_its_field(add):
         assert list(page.context["form"].errors) == [field], mistake
         assert "hush-hush" not in page.text
     assert not SignatureSpec.objects.exists()
+
+
+def typed_rows(*rows):
+    columns = ("claims_claim", "claims_comparison", "claims_values")
+    return dict(zip(columns, map(list, zip(*rows, strict=True)), strict=True))
+
+
+def test_conditions_are_typed_as_rows(tenants, add):
+    rows = typed_rows(
+        (" ref ", "matches", "refs/tags/v*\r\n"),
+        ("", "is", " "),
+        ("env", "is", "prod, eu\r\n\r\n staging "),
+        ("team", "is", "a*"),
+    )
+
+    page = add(**rows)
+
+    claims = {"ref": {"glob": "refs/tags/v*"}, "env": ["prod, eu", "staging"], "team": "a*"}
+    assert saved(tenants)["auth"]["claims"] == claims
+    assert 'ref matches "refs/tags/v*" env is "prod, eu" or "staging"' in page.words
+
+
+@pytest.mark.parametrize(
+    ("rows", "complaint"),
+    [
+        ([("", "is", "kept")], "Name the claim"),
+        ([("kept", "is", "")], "needs a value"),
+        ([("a", "is", "b"), ("a", "is", "kept")], "has two rows"),
+        ([("kept", "matches", "a*\nb*")], "only one pattern"),
+        ([("kept", "is", "a\tb")], "printable"),
+    ],
+)
+def test_a_mistake_in_a_row_is_named_and_the_rows_stay(add, rows, complaint):
+    form = add(**typed_rows(*rows)).context["form"]
+
+    assert complaint in form.errors["claims"][0]
+    assert "kept" in str(form["claims"])
+    assert not SignatureSpec.objects.exists()
+
+
+def test_choosing_a_preset_keeps_what_was_typed(add):
+    typed = {"jwt_subject_value": "42", "plaintext": "Mine", "single_use": "on"}
+    github = PLATFORMS["github"].initial
+    rows = typed_rows(("ref", "is", "refs/heads/main"), ("ref_protected", "is", "false"))
+    secret = '{"keys": [{"kty": "RSA", "d": "hush-hush"}]}'
+
+    page = add(
+        "gitlab",
+        previous_preset="github",
+        provider_issuer_url=github["provider_issuer_url"],
+        jwt_subject_claim="mine",
+        jwks=secret,
+        **typed,
+        **rows,
+    )
+
+    form = page.context["form"]
+    assert {name: form.data[name] for name in typed} == typed
+    assert form["provider_issuer_url"].value() == "https://gitlab.com"
+    assert form["jwt_subject_claim"].value() == "mine"
+    assert [(row.claim, row.values) for row in form["claims"].value()] == [
+        ("ref_protected", ("false",)),
+        ("pipeline_source", ("push", "web")),
+    ]
+    assert "subject claim that you typed was kept. This preset would have project_id" in page.words
+    assert "hush-hush" not in page.text
+    assert (form.errors, SignatureSpec.objects.exists()) == ({}, False)
+
+
+@pytest.mark.parametrize(
+    ("typed", "oid"), [("test", TEST_SERVICE_OID), (" Kliento ", KLIENTO_SERVICE_OID)]
+)
+def test_a_service_may_be_given_by_name(tenants, browser, add, typed, oid):
+    add(service_oid=typed)
+    browser.submit(url_of(tenants.alice, "token"), service_oid=typed)
+
+    assert saved(tenants)["serviceOid"] == ImportToken.objects.get().service_oid == oid
+
+
+@pytest.mark.parametrize(
+    ("claims", "shown"),
+    [
+        ({"exp": 86_400, "nbf": 0}, "1970-01-02 00:00:00 UTC"),
+        ({"exp": 10**30, "iat": "noon"}, '"noon"'),
+        ({"sub": None, "aud": None}, f'"{WORKLOAD}" missing'),
+    ],
+)
+def test_a_token_test_shows_no_unix_time_and_no_null(tenants, browser, claims, shown):
+    spec = tenants.add_spec(maxTokenAgeSeconds=60)
+    token = tenants.provider.mint(spec["exchangeUrl"], **claims)
+
+    words = browser.submit(url_of(SignatureSpec.objects.get()), token=token).words
+
+    table = words.partition("Result Check Expected Actual")[2].partition("The spec")[0]
+    assert shown in table
+    assert not re.search(r"null|None|\b\d{10}\b|[{}]", table)
 
 
 def test_a_deleted_spec_stops_exchanging(tenants, browser):

@@ -10,20 +10,19 @@ import click
 from authority.veraid import (
     KEY_SIZES,
     KLIENTO_SERVICE_OID,
-    TEST_SERVICE_OID,
     InvalidValue,
     normalize_service_oid,
 )
+from authority.veraid.oids import SERVICES_BY_NAME
 
 T = TypeVar("T")
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
-_SERVICES = {"kliento": KLIENTO_SERVICE_OID, "test": TEST_SERVICE_OID}
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def service(text: str) -> str:
-    return _SERVICES.get(text.strip().lower()) or normalize_service_oid(text)
+    return SERVICES_BY_NAME.get(text.strip().lower()) or normalize_service_oid(text)
 
 
 def duration(text: str) -> int:
