@@ -178,15 +178,10 @@ def test_secrets_are_shown_once_and_kept_nowhere(tenants, browser, capfd):
 
 
 def test_rotation_leads_through_its_steps(tenants, browser, monkeypatch):
-    rotate, old, depth = (
-        url_of(tenants.org, "rotate"),
-        tenants.org.active_key,
-        len(connection.atomic_blocks),
-    )
-    fetch, depths = dns._fetch, []
-    monkeypatch.setattr(
-        dns, "_fetch", lambda org: depths.append(len(connection.atomic_blocks)) or fetch(org)
-    )
+    rotate, old = url_of(tenants.org, "rotate"), tenants.org.active_key
+    transactions = connection.atomic_blocks  # The request's, since a fetch has its own thread.
+    fetch, depth, depths = dns._fetch, len(transactions), []
+    monkeypatch.setattr(dns, "_fetch", lambda org: depths.append(len(transactions)) or fetch(org))
     assert "step 2 of 4" in browser.submit(rotate).words
     new = tenants.org.signing_keys.get(state="pending")
     assert "Publish this beside" in browser.submit(rotate, activate=new.pk).words
