@@ -13,6 +13,7 @@ class ServiceField(forms.CharField):
         text = super().to_python(value) or ""
         return SERVICES_BY_NAME.get(text.lower(), text)
 
+
 KEY_SERVICE_ADVICE = (
     "The service that the key is meant for. This does not restrict it: verifiers accept its "
     "signatures for any service that the org's TXT record covers."
