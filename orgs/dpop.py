@@ -63,13 +63,20 @@ def spend_proof(proof: DpopProof) -> None:
     try:
         replays.spend(f"dpop:{proof.thumbprint}", proof.jti, proof.expires_at)
     except replays.Replayed:
-        raise _invalid_proof(
-            "The proof's jti was used before. Make one for each request."
-        ) from None
+        raise _replayed() from None
+
+
+def require_unspent(proof: DpopProof) -> None:
+    if replays.is_spent(f"dpop:{proof.thumbprint}", proof.jti):
+        raise _replayed()
 
 
 def unbound_token() -> Problem:
     return _invalid_token("The token has no cnf.jkt claim, so it is not bound to a DPoP key.")
+
+
+def _replayed() -> Problem:
+    return _invalid_proof("The proof's jti was used before. Make one for each request.")
 
 
 def _invalid_token(detail: str) -> Problem:

@@ -9,7 +9,9 @@ from functools import partial
 from typing import Any
 
 import structlog
+from django.apps import apps
 from django.db import connection
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from authority.config import current_config
@@ -24,7 +26,7 @@ from authority.keystores import (
 )
 from authority.outbound import on_behalf_of
 from authority.services import services
-from orgs.models.orgs import KeyInStore, SigningKey
+from orgs.models.orgs import KeyInStore, Org, SigningKey
 
 DESTROY_KEY_JOB = "destroy-key"
 SOFTWARE = "SOFTWARE"
@@ -102,6 +104,14 @@ def _discard(key: KeyInStore) -> None:
     except Exception:
         if key.store != SOFTWARE:
             log.exception("a key may be orphaned", store=key.store, reference=key.reference)
+
+
+def keys_of(org: Org) -> Iterator[KeyInStore]:
+    """Every app's, so that none is forgotten."""
+    for model in apps.get_models():
+        if issubclass(model, KeyInStore) and hasattr(model, "org"):
+            rows: QuerySet[Any] = model._default_manager.all()
+            yield from rows.filter(org=org)
 
 
 def schedule_destruction(key: KeyInStore, at: datetime) -> None:

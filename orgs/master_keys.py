@@ -13,6 +13,7 @@ from orgs import audit
 from orgs.key_lifecycle import SOFTWARE
 from orgs.models import EventType
 from orgs.models.orgs import KeyInStore
+from orgs.sealing import reseal_all
 
 
 def check_master_keys() -> None:
@@ -55,6 +56,7 @@ def rotate_master_key(actor: audit.Actor) -> int:
             count += sum(
                 _change_reference(key, store.rewrap(key.reference), actor) for key in batch
             )
+    reseal_all()
     return count
 
 

@@ -147,4 +147,4 @@ def _by_path(errors: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, lis
         yield ".".join(path), [str(message) for message in errors]
         return
     for field, nested in errors.items():
-        yield from _by_path(nested, path if field == "non_field_errors" else (*path, field))
+        yield from _by_path(nested, path if field == "non_field_errors" else (*path, str(field)))

@@ -20,8 +20,8 @@ from authority.logs import current_request_id
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
 _BROWSER_PATHS = re.compile(r"/admin(/|\Z)|/docs\Z|/static/")
-# An API key or a JWT where an id belongs.
-_MISPLACED_SECRET = re.compile(r"(veraid_|eyJ).*")
+# An offer's id, or an API key or a JWT where an id belongs.
+_SECRET = re.compile(r"(veraid_|eyJ|(?<=/v1/offers/)).+")
 
 log = structlog.get_logger()
 
@@ -52,7 +52,7 @@ def _log_answer(request: HttpRequest, response: HttpResponseBase, seconds: float
     log.info(
         "request",
         method=request.method,
-        path=_MISPLACED_SECRET.sub("[redacted]", request.path[:400]),
+        path=_SECRET.sub("[redacted]", request.path[:400]),
         status=response.status_code,
         duration_ms=round(seconds * 1000, 2),
         address=client_address(request),

@@ -10,6 +10,8 @@ class Quota(enum.Enum):
     """Who holds the things, what they are called, and the default limit."""
 
     MEMBERS = "An org", "members", 250_000
+    CREDENTIAL_TYPES = "An org", "credential types, deleted ones included", 1000
+    WAITING_OFFERS = "An org", "offers that wait to be collected", 100_000
     PUBLIC_KEYS = "A member", "public keys", 100
     SIGNATURE_SPECS = "A member", "signature specs", 1000
     API_KEYS = "A member", "API keys", 100

@@ -17,6 +17,7 @@ from awala import delivery, event_sink
 from awala.operations import DELIVER_BUNDLE_JOB
 from credentials import spec_usage
 from credentials.models import SignatureSpec
+from credentials.wallet import jobs as wallet_jobs
 from orgs import dns, jobs, key_lifecycle, orphans
 from orgs.models import MemberKey, SpentToken
 
@@ -38,6 +39,8 @@ def new_worker() -> Worker:
         Kind(key_lifecycle.DESTROY_KEY_JOB, lambda job: key_lifecycle.destroy_key(job.payload)),
         Kind(orphans.REMOVE_ORPHANS_JOB, _remove_orphans, period=timedelta(days=1)),
         Kind(FINISH_CASCADES_JOB, lambda _: orphans.finish_cascades(), period=timedelta(days=1)),
+        Kind(wallet_jobs.ERASE_OFFERS_JOB, _erase_offers, period=timedelta(minutes=1)),
+        Kind(wallet_jobs.MAINTAIN_WALLETS_JOB, _maintain_wallets, period=timedelta(hours=1)),
         Kind(PRUNE_JOB, _prune, period=timedelta(minutes=10)),
     ]
     return Worker(kinds, on_failure=counts.count_job_failure)
@@ -76,8 +79,16 @@ def _remove_orphans(_: Job) -> None:
     orphans.remove_rows(SpentToken.objects.all(), "owner_id", SignatureSpec)
 
 
+def _erase_offers(_: Job) -> None:
+    wallet_jobs.erase_expired_offers()
+
+
+def _maintain_wallets(_: Job) -> None:
+    wallet_jobs.maintain_wallets()
+
+
 def _prune(_: Job) -> None:
     daily_counts.catch_up()  # Before the events that they count are gone.
     spec_usage.copy_last_uses()
-    while jobs.prune_batch():
+    while jobs.prune_batch() or wallet_jobs.prune_batch():
         time.sleep(_PRUNING_PAUSE_SECONDS)

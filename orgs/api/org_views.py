@@ -52,6 +52,10 @@ class OrgViewSet(ManagementViewSet):
         "Change an org",
         ProblemType.INVALID_ORG_NAME,
         ProblemType.MALFORMED_AWALA_ENDPOINT,
+        ProblemType.ORG_NOT_PROVED,
+        ProblemType.KEY_TYPE_UNSUPPORTED,
+        ProblemType.KEY_STORE_UNAVAILABLE,
+        ProblemType.DNSSEC_CHAIN_RETRIEVAL_FAILED,
         body=OrgChangeSerializer,
     )
     def update(self, request: Request, **_: str) -> Response:

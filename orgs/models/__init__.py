@@ -1,5 +1,5 @@
 from orgs.models.members import ApiKey, ImportToken, Member, MemberKey, Role
-from orgs.models.orgs import DnsCheck, KeyState, Org, SigningKey
+from orgs.models.orgs import DnsCheck, KeyState, Org, SigningKey, WalletProfile
 from orgs.models.records import Event, EventType, IssuedCertificate, SpentToken
 
 __all__ = [
@@ -16,4 +16,5 @@ __all__ = [
     "Role",
     "SigningKey",
     "SpentToken",
+    "WalletProfile",
 ]

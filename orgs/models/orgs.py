@@ -1,5 +1,6 @@
 """An org, its signing keys, and what DNS last said of them."""
 
+import re
 import secrets
 from functools import cached_property
 
@@ -18,12 +19,23 @@ def new_revision() -> int:
     return secrets.randbits(63)
 
 
+class WalletProfile(models.TextChoices):
+    HAIP = "haip"
+    DID = "did"
+
+
 class Org(models.Model):
     id = models.UUIDField(primary_key=True, default=new_id, editable=False)
     name = models.CharField(max_length=253)
     awala_endpoint = models.TextField(blank=True)
     ttl_override_seconds = models.PositiveIntegerField(default=DEFAULT_TTL_OVERRIDE_SECONDS)
     oidc_bridge = models.BooleanField(default=False)
+    # Blank while the org issues nothing to wallets.
+    wallet_profile = models.CharField(
+        max_length=8, choices=WalletProfile, blank=True, default="", db_default=""
+    )
+    # The roots of the wallet providers whose attestation the org demands, if it demands any.
+    wallet_providers_pem = models.TextField(blank=True, default="", db_default="")
     # Changes with the active key, its certificate or the chain: processes then drop their copies.
     revision = models.BigIntegerField(default=new_revision, editable=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)
@@ -41,6 +53,12 @@ class Org(models.Model):
     @property
     def txt_record_name(self) -> str:
         return txt_record_name(self.name)
+
+    @property
+    def wallet_providers(self) -> list[str]:
+        return re.findall(
+            r"-----BEGIN .*?-----END CERTIFICATE-----\n", self.wallet_providers_pem, re.S
+        )
 
     @cached_property
     def active_key(self) -> "SigningKey":

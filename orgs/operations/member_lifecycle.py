@@ -8,7 +8,7 @@ from authority.api.problems import Problem, ProblemType, checking, field_problem
 from authority.config.quotas import Quota
 from authority.text import ascii_lower, comparable_name
 from authority.veraid import normalize_member_name
-from orgs import audit
+from orgs import audit, hooks
 from orgs.locking import locked_member, locked_org
 from orgs.member_names import fold_name, normalize_email
 from orgs.models import EventType, Member, Org, Role
@@ -44,6 +44,9 @@ def update_member(actor: audit.Actor, member: Member, **fields: Unpack[MemberFie
             audit.record_for_member(
                 EventType.MEMBER_UPDATED, actor, member, member.path, {"changes": changes}
             )
+        if "suspended" in changes:
+            # Also when it is lifted: a replica of release 1.0.0 suspends without telling anyone.
+            hooks.MEMBER_LOST_STANDING.run(actor, member)
     return member
 
 
@@ -53,6 +56,7 @@ def delete_member(actor: audit.Actor, member: Member) -> None:
         audit.record_for_member(
             EventType.MEMBER_DELETED, actor, member, member.path, _describe(member)
         )
+        hooks.MEMBER_LOST_STANDING.run(actor, member)
         member.delete()
         schedule_removal()
 

@@ -1,5 +1,6 @@
 """Creating, changing and deleting orgs."""
 
+from collections.abc import Sequence
 from typing import TypedDict, Unpack
 
 from django.db import IntegrityError, transaction
@@ -17,10 +18,11 @@ from authority.veraid import (
     MAX_TTL_OVERRIDE_SECONDS,
     normalize_org_name,
 )
-from orgs import audit, dns, key_lifecycle, org_certificates
+from orgs import audit, dns, hooks, key_lifecycle, org_certificates
 from orgs.locking import locked_org
 from orgs.models import EventType, KeyState, Org, Role, SigningKey
 from orgs.orphans import schedule_removal
+from orgs.wallet_settings import parse_wallet_profile, parse_wallet_providers, provider_fingerprints
 
 DEFAULT_KEY_SIZE = 2048
 
@@ -31,6 +33,13 @@ class OrgSettings(TypedDict, total=False):
     awala_endpoint: str | None
     ttl_override_seconds: int | None
     oidc_bridge: bool | None
+
+
+class OrgChanges(OrgSettings, total=False):
+    """Wallets need DNS to prove the org, which it cannot do for a new one."""
+
+    wallet_profile: str | None
+    wallet_providers: Sequence[str] | None
 
 
 def create_org(
@@ -54,10 +63,16 @@ def create_org(
     return org
 
 
-def update_org(actor: audit.Actor, org: Org, **settings: Unpack[OrgSettings]) -> Org:
+def update_org(actor: audit.Actor, org: Org, **settings: Unpack[OrgChanges]) -> Org:
+    profile = parse_wallet_profile(settings.get("wallet_profile"))
+    if profile and profile != org.wallet_profile:
+        _change(Org(), settings)  # No key is made for a change that will be refused.
+        hooks.CHOOSING_WALLET_PROFILE.run(actor, org, profile)
     with locked_org(actor, org.id) as org:
         before = _describe(org)
-        _apply(org, settings)
+        _change(org, settings)
+        if before["walletProfile"] and not org.wallet_profile:
+            hooks.WALLET_TURNED_OFF.run(org)
         if changes := audit.changes(before, _describe(org)):
             org.save()
             audit.record(EventType.ORG_UPDATED, actor, org, org.path, {"changes": changes})
@@ -71,7 +86,7 @@ def delete_org(actor: audit.Actor, org: Org, *, cascade: bool = False) -> None:
         kept = key_lifecycle.describe_kept(org.signing_keys.all())
         details = {"members": org.members.count(), **kept}
         audit.record(EventType.ORG_DELETED, actor, org, org.path, details)
-        for key in org.signing_keys.all():
+        for key in key_lifecycle.keys_of(org):
             key_lifecycle.schedule_destruction(key, timezone.now())
         queue.cancel(dns.REFRESH_ORG_JOB, str(org.id))
         org.delete()
@@ -95,6 +110,14 @@ def _apply(org: Org, settings: OrgSettings) -> None:
         org.ttl_override_seconds = _check_ttl_override(settings["ttl_override_seconds"])
     if "oidc_bridge" in settings:
         org.oidc_bridge = bool(settings["oidc_bridge"])
+
+
+def _change(org: Org, settings: OrgChanges) -> None:
+    _apply(org, settings)
+    if "wallet_profile" in settings:
+        org.wallet_profile = parse_wallet_profile(settings["wallet_profile"])
+    if "wallet_providers" in settings:
+        org.wallet_providers_pem = parse_wallet_providers(settings["wallet_providers"] or ())
 
 
 def _check_endpoint(url: str) -> str:
@@ -146,4 +169,6 @@ def _describe(org: Org) -> dict[str, object]:
         "awalaEndpoint": org.awala_endpoint or None,
         "ttlOverrideSeconds": org.ttl_override_seconds,
         "oidcBridge": org.oidc_bridge,
+        "walletProfile": org.wallet_profile or None,
+        "walletProviders": provider_fingerprints(org),
     }

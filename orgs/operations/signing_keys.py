@@ -10,7 +10,7 @@ from authority.dnssec.errors import TRANSIENT_DIAGNOSES
 from authority.keystores import Padding
 from authority.outbound import on_behalf_of
 from authority.veraid import TxtRecord, TxtRecordError, find_record, parse_records
-from orgs import audit, dns, key_lifecycle, org_certificates
+from orgs import audit, dns, hooks, key_lifecycle, org_certificates
 from orgs.locking import locked_org
 from orgs.models import DnsCheck, EventType, KeyState, Org, SigningKey
 from orgs.operations.org_lifecycle import check_key_size
@@ -58,6 +58,7 @@ def activate_signing_key(actor: audit.Actor, key: SigningKey) -> None:
             EventType.SIGNING_KEY_ACTIVATED, actor, org, key.path, {"retired": previous.path}
         )
         org_certificates.install(key, certificate, actor)
+        hooks.SIGNING_KEY_ACTIVATED.run(org)
         # The last check judged the record by the previous key.
         dns.schedule_refresh(org, timezone.now())
 

@@ -9,9 +9,15 @@ from authority.veraid import TEST_SERVICE_OID
 from orgs.models import SpentToken
 from tests.support.api import refusal
 from tests.support.awala import Middleware, Sender, import_token
+from tests.support.wallets import IssuingOrg
 
 # What docs/audit.md says outlives its owner.
-OUTLIVING = {"orgs.Event", "orgs.IssuedCertificate", "awala.AcceptedMessage"}
+OUTLIVING = {
+    "orgs.Event",
+    "orgs.IssuedCertificate",
+    "awala.AcceptedMessage",
+    "wallet.CredentialType",
+}
 # These hold nothing of any org.
 SERVER_APPS = {"admin", "auth", "axes", "contenttypes", "sessions"}
 SERVER_TABLES = {"console.DailyTally", "credentials.BridgeKey", "jobs.Heartbeat"}
@@ -48,8 +54,13 @@ def fill_awala(tenants, member):
     sender.request_bundle(str(key.id), start="9000-01-01T00:00:00Z")
 
 
+def fill_wallet(tenants, member):
+    issuer = IssuingOrg(tenants.as_root, member.org.path, admin_path=tenants.admin.path)
+    issuer.issue(member_id=str(member.id), flow="authorization-code", dpop=False)
+
+
 # A new table needs a function here that gives it a row for the member or their org.
-FILLERS = [fill_core, fill_awala]
+FILLERS = [fill_core, fill_awala, fill_wallet]
 
 
 @pytest.fixture

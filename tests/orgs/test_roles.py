@@ -23,6 +23,7 @@ from orgs.operations.signing_keys import create_signing_key
 from tests.support.api import API_AUDIENCE, SUPER_ADMIN, Api, bearer, refusal, spec_body
 from tests.support.jwts import base64url, signer
 from tests.support.tenants import TESTER, private_key, public_key_base64
+from tests.support.wallets import IssuingOrg
 
 ORG = "/orgs/{org}"
 MEMBER = ORG + "/members/{member_id}"
@@ -76,6 +77,16 @@ TABLE = {
     ("DELETE", MEMBER + "/api-keys/{id}"): (M, 204),
     ("GET", ORG + "/api-keys/{id}/changes"): (A, 200),
     ("GET", ORG + "/public-keys/{id}/changes"): (A, 200),
+    ("GET", ORG + "/wallet"): (A, 200),
+    ("PATCH", ORG + "/wallet"): (A, 204),
+    ("POST", ORG + "/wallet/rotate"): (A, 204),
+    ("GET", ORG + "/credential-types"): (A, 200),
+    ("POST", ORG + "/credential-types"): (A, 200),
+    ("GET", ORG + "/credential-types/{id}"): (A, 200),
+    ("DELETE", ORG + "/credential-types/{id}"): (A, 204),
+    ("GET", ORG + "/issued-credentials"): (A, 200),
+    ("GET", ORG + "/issued-credentials/{id}"): (A, 200),
+    ("POST", ORG + "/issued-credentials/{id}/revoke"): (A, 204),
     ("GET", "/certs"): (ANY, 200),
     ("GET", "/certs/{serial}"): (M, 200),
 }
@@ -92,6 +103,19 @@ OTHER_ROUTES = {
     "/token",
     "/.well-known/openid-configuration",
     "/.well-known/jwks.json",
+    "/.well-known/oauth-authorization-server",
+    "/.well-known/openid-credential-issuer/{org}",
+    "/{org}/did.json",
+    "/schemas/{type}/{version}",
+    "/v1/offers",
+    "/v1/offers/{offer_id}",
+    "/v1/par",
+    "/v1/authorize",
+    "/v1/authorize/submit",
+    "/v1/token",
+    "/v1/nonce",
+    "/credential",
+    "/v1/status-lists/{list_id}",
 }
 
 
@@ -103,7 +127,11 @@ class Resources:
         key = tenants.add_key()
         tenants.as_alice.get(key["bundle"])
         self.serial = IssuedCertificate.objects.get(member_id=tenants.alice.id).serial
+        issuer = IssuingOrg(tenants.as_root, tenants.org.path, admin_path=tenants.admin.path)
+        issuer.issue()
         self.children = {
+            "credential-types": issuer.type["id"],
+            "issued-credentials": issuer.records()[0]["id"],
             "public-keys": key["id"],
             "signature-specs": tenants.add_spec()["id"],
             "api-keys": create_api_key(TESTER, tenants.alice, "old")[0].id,
@@ -111,6 +139,7 @@ class Resources:
             "signing-keys": create_signing_key(TESTER, tenants.org).id,
         }
         self.bodies = {
+            "credential-types": {"name": "new", "version": "1", "schema": {}},
             "orgs": {"name": "new.example"},
             "members": {"role": "REGULAR"},
             "public-keys": {"publicKey": public_key_base64(private_key()), "serviceOid": "1.2.3"},

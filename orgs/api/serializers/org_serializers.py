@@ -1,3 +1,5 @@
+from typing import Any
+
 from rest_framework import serializers
 from rest_framework.serializers import CharField, DateTimeField, IntegerField
 
@@ -13,6 +15,13 @@ from orgs.api.serializers.examples import (
     EXAMPLE_TIME,
 )
 from orgs.models import DnsCheck, KeyState
+
+
+class _Pems(serializers.ListField):
+    """A list of texts, or one text that holds every certificate."""
+
+    def to_internal_value(self, data: Any) -> list[Any]:
+        return super().to_internal_value([data] if isinstance(data, str) else data)
 
 
 class _OrgSettings(Input):
@@ -35,6 +44,19 @@ class NewOrgSerializer(_OrgSettings):
 @example({"oidcBridge": True})
 class OrgChangeSerializer(_OrgSettings):
     name = Text(required=False, help_text="Only the org's own name is accepted.")
+    walletProfile = Text(
+        source="wallet_profile",
+        required=False,
+        allow_null=True,
+        help_text="`haip` or `did`. Null turns wallets off.",
+    )
+    walletProviders = _Pems(
+        source="wallet_providers",
+        child=Text(),
+        required=False,
+        allow_null=True,
+        help_text="The PEM roots of the providers that must attest each wallet.",
+    )
 
     problem_types = {**NewOrgSerializer.problem_types, "name": ProblemType.INVALID_ORG_NAME}
 
@@ -52,6 +74,8 @@ class OrgChangeSerializer(_OrgSettings):
         "ttlOverrideSeconds": 3600,
         "awalaEndpoint": None,
         "oidcBridge": False,
+        "walletProfile": None,
+        "walletProviders": [],
         "createdAt": EXAMPLE_TIME,
     }
 )
@@ -67,6 +91,8 @@ class OrgSerializer(Output):
     ttlOverrideSeconds = IntegerField(source="ttl_override_seconds")
     awalaEndpoint = NullIfBlank("awala_endpoint")
     oidcBridge = serializers.BooleanField(source="oidc_bridge")
+    walletProfile = NullIfBlank("wallet_profile")
+    walletProviders = serializers.ListField(source="wallet_providers", child=CharField())
     createdAt = DateTimeField(source="created_at")
 
 

@@ -1,0 +1,1 @@
+"""Credentials for people's wallets: SD-JWT VCs, over OpenID4VCI."""

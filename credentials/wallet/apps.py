@@ -1,0 +1,15 @@
+from django.apps import AppConfig
+
+
+class WalletConfig(AppConfig):
+    name = "credentials.wallet"
+    verbose_name = "Wallets"
+
+    def ready(self) -> None:
+        from credentials.wallet import profiles, revocation, wallet_keys
+        from orgs import hooks
+
+        hooks.CHOOSING_WALLET_PROFILE.add(profiles.prepare_profile)
+        hooks.WALLET_TURNED_OFF.add(revocation.void_offers_of_org)
+        hooks.SIGNING_KEY_ACTIVATED.add(wallet_keys.mark_for_rotation)
+        hooks.MEMBER_LOST_STANDING.add(revocation.revoke_all_of_member)

@@ -1,0 +1,18 @@
+"""Libraries that load on first use, so that a server without wallets does not hold them.
+
+A module that names their types in annotations needs `from __future__ import annotations`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from django.utils.functional import SimpleLazyObject
+
+__all__ = ["claim_schemas", "sdjwt"]
+
+if TYPE_CHECKING:
+    from authority import sdjwt
+    from credentials.wallet import claim_schemas
+else:
+    sdjwt = SimpleLazyObject(lambda: import_module("authority.sdjwt"))
+    claim_schemas = SimpleLazyObject(lambda: import_module("credentials.wallet.claim_schemas"))

@@ -1,0 +1,1 @@
+"""The public routes of OpenID4VCI, which wallets call."""

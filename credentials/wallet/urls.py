@@ -1,0 +1,36 @@
+from django.urls import path
+
+from credentials.wallet.api import offer_views
+from credentials.wallet.api.management_views import (
+    CredentialTypeViewSet,
+    IssuedCredentialViewSet,
+    WalletViewSet,
+)
+from credentials.wallet.protocol import authorization_page, views
+from orgs.urls import COLLECTION, ITEM, ORG
+
+_TYPES = f"{ORG}/credential-types"
+_ISSUED = f"{ORG}/issued-credentials"
+
+urlpatterns = [
+    path("v1/offers", offer_views.offers),
+    path("v1/offers/<str:offer_id>", views.offer),
+    path("v1/token", views.token),
+    path("v1/nonce", views.nonce),
+    path("credential", views.credential),
+    path("v1/status-lists/<str:list_id>", views.status_list),
+    path("v1/par", views.pushed_request),
+    path("v1/authorize", authorization_page.show),
+    path("v1/authorize/submit", authorization_page.submit),
+    path(".well-known/oauth-authorization-server", views.authorization_server),
+    path(".well-known/openid-credential-issuer/<str:org>", views.credential_issuer),
+    path("schemas/<str:type>/<str:version>", offer_views.schema),
+    path(f"{ORG}/wallet", WalletViewSet.as_view({"get": "retrieve", "patch": "update"})),
+    path(f"{ORG}/wallet/rotate", WalletViewSet.as_view({"post": "rotate"})),
+    path(_TYPES, CredentialTypeViewSet.as_view({**COLLECTION})),
+    path(f"{_TYPES}/<str:id>", CredentialTypeViewSet.as_view({**ITEM})),
+    path(_ISSUED, IssuedCredentialViewSet.as_view({"get": "list"})),
+    path(f"{_ISSUED}/<str:id>", IssuedCredentialViewSet.as_view({"get": "retrieve"})),
+    path(f"{_ISSUED}/<str:id>/revoke", IssuedCredentialViewSet.as_view({"post": "revoke"})),
+    path("<str:org>/did.json", views.did_document),
+]
