@@ -11,10 +11,10 @@ from django.shortcuts import get_object_or_404, redirect
 from authority.admin import filters
 from authority.admin.deleting import DeletingSection
 from authority.admin.pages import Level, link, list_url, render, reporting, status, url_of, when
+from authority.admin.qr_images import qr_image_uri
 from authority.admin.sections import View
 from authority.database import parse_id
 from credentials.wallet.admin.offer_form import OfferForm
-from credentials.wallet.admin.qr_images import qr_image_uri
 from credentials.wallet.models import CredentialType, IssuedCredential, Offer, OfferState
 from credentials.wallet.models.offered import WAITING_STATES
 from credentials.wallet.offers import create_offer, secrets_of, withdraw_offer

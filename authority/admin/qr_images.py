@@ -1,4 +1,4 @@
-"""A link for a wallet, as an image that a phone can scan from the screen."""
+"""A link, as an image that a phone can scan from the screen."""
 
 
 def qr_image_uri(link: str) -> str:
