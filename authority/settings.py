@@ -32,6 +32,7 @@ INSTALLED_APPS = [
     "authority.jobs",
     "orgs",
     "credentials",
+    "credentials.keri",
     "credentials.wallet",
     "awala",
     # Not the usual app, which would add the stock pages for users, groups and lock-outs.

@@ -32,6 +32,17 @@ class Text(serializers.CharField):
         return super().to_internal_value(data)
 
 
+class TextList(serializers.ListField):
+    child = Text()
+
+    def to_internal_value(self, data: Any) -> list[str]:
+        if not (isinstance(data, list) and all(isinstance(each, str) for each in data)):
+            raise serializers.ValidationError("Send a list of strings, in square brackets.")
+        if not all(map(is_storable, data)):
+            raise serializers.ValidationError(_UNSTORABLE)
+        return data
+
+
 class Integer(serializers.IntegerField):
     def to_internal_value(self, data: object) -> int:
         if type(data) is int or (type(data) is float and data.is_integer()):

@@ -16,6 +16,8 @@ class Quota(enum.Enum):
     SIGNATURE_SPECS = "A member", "signature specs", 1000
     API_KEYS = "A member", "API keys", 100
     IMPORT_TOKENS = "A member", "import tokens", 100
+    KERI_IDENTITIES = "A member", "KERI identities", 16
+    KERI_DIDS = "An org", "KERI DIDs, with those that are remembered", 10_000
 
     def __init__(self, holder: str, things: str, default: int) -> None:
         self.holder = holder

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from authority.config import current_config
-from authority.oidc import ClaimCondition, InvalidToken, TokenPolicy, verify_token
+from authority.oidc import ClaimCondition, InvalidToken, TokenPolicy, VerifiedClaims, verify_token
 from authority.oidc.dpop_proofs import DpopProof
 from authority.services import services
 from authority.text import ascii_lower
@@ -12,8 +12,10 @@ from credentials.bridge.parameters import GitHubClaim
 from credentials.bridge.subjects import token_endpoint
 
 
-def verify_actor(claim: GitHubClaim, proof: DpopProof | None, now: datetime) -> str:
-    """Return the actor as GitHub spells it. Logins are the same in any case."""
+def verify_github_token(
+    claim: GitHubClaim, proof: DpopProof | None, now: datetime
+) -> VerifiedClaims:
+    """Its `actor` is as GitHub spells it. Logins are the same in any case."""
     config = current_config()
     policy = TokenPolicy(
         config.bridge_github_issuer,
@@ -27,10 +29,9 @@ def verify_actor(claim: GitHubClaim, proof: DpopProof | None, now: datetime) -> 
         raise _invalid(str(error)) from None
     if claims.bound_key_thumbprint not in (None, proof and proof.thumbprint):
         raise _invalid("The token is bound to a key (cnf.jkt). Send a DPoP proof of that key.")
-    actor: str = claims["actor"]
-    if ascii_lower(actor) != ascii_lower(claim.actor):
+    if ascii_lower(claims["actor"]) != ascii_lower(claim.actor):
         raise _invalid("The token's `actor` claim is not github_actor.")
-    return actor
+    return claims
 
 
 def _invalid(description: str) -> Refusal:

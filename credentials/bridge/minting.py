@@ -1,7 +1,8 @@
-"""Minting: verify the bundle, find the member, sign, record."""
+"""Signing and recording a token, once a bundle or an attestation chain has been checked."""
 
 import json
 import secrets
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -15,16 +16,14 @@ from authority.keystores import Padding
 from authority.oidc.dpop_proofs import DpopProof
 from authority.outbound import on_behalf_of
 from credentials.bridge.errors import OAuthError, Refusal
-from credentials.bridge.github import verify_actor
-from credentials.bridge.parameters import TokenRequest
-from credentials.bridge.subjects import Subject, confirm, identify
 from credentials.bridge.token_keys import signing_key
 from credentials.models import BridgeKey
 from credentials.rate_limit import allowance
 from credentials.recording import record_credential
 from orgs import audit
-from orgs.dpop import read_proof, spend_proof
-from orgs.models import EventType
+from orgs.dpop import spend_proof
+from orgs.event_writer import Condition
+from orgs.models import EventType, Member
 
 ALGORITHM = "RS256"  # Azure takes no other.
 
@@ -37,36 +36,49 @@ class MintedToken:
     claims: Claims
 
 
-def mint_token(request: HttpRequest, wanted: TokenRequest) -> MintedToken:
-    now = timezone.now()
-    # First, so that the round trip for a nonce costs no verification of the bundle.
-    proof = read_proof(request, now) if "HTTP_DPOP" in request.META else None
-    subject = identify(wanted.unverified_bundle, now)
-    extras: Claims = {"cnf": {"jkt": proof.thumbprint}} if proof else {}
-    if wanted.github:
-        extras["azp"] = verify_actor(wanted.github, proof, now)
-    with allowance(subject.member.org_id):
+@dataclass(frozen=True)
+class Grant:
+    """What a caller has proved, and how to tell that it still holds when the token is recorded."""
+
+    member: Member
+    credential_path: str
+    claims: Claims  # Beside those that every token has.
+    ends_at: datetime | None
+    details: Mapping[str, object]  # For the audit log.
+    unchanged: Condition
+    confirm: Callable[[], object]
+    ttl_seconds: int | None = None  # It can only shorten the server's.
+    repeats_key_id: bool = False  # As a claim, where Auths' clients read it.
+
+
+def mint_token(
+    request: HttpRequest, grant: Grant, audience: str, proof: DpopProof | None
+) -> MintedToken:
+    with allowance(grant.member.org_id):
         key = signing_key(timezone.now())
         # Making the first key, or fetching GitHub's, may have taken seconds.
-        claims = _claims(subject, wanted.audience, timezone.now()) | extras
-        with on_behalf_of(subject.member.org_id):
+        claims = _claims(grant, audience, key, timezone.now())
+        with on_behalf_of(grant.member.org_id):
             token = MintedToken(_sign(key, claims), claims)
-        _spend_and_record(request, subject, proof, key, claims)
+        _spend_and_record(request, grant, proof, key, claims)
     return token
 
 
-def _claims(subject: Subject, audience: str, now: datetime) -> Claims:
+def _claims(grant: Grant, audience: str, key: BridgeKey, now: datetime) -> Claims:
     config, issued_at = current_config(), int(now.timestamp())
-    signature_end = int(subject.signature.expires_at.timestamp())
-    if signature_end <= issued_at:
+    expiry = issued_at + min(filter(None, (config.bridge_ttl_seconds, grant.ttl_seconds)))
+    if grant.ends_at:
+        expiry = min(expiry, int(grant.ends_at.timestamp()))
+    if expiry <= issued_at:
         raise Refusal(OAuthError.CHAIN_EXPIRED, "The signature has just expired. Make a new one.")
     return {
         "iss": config.public_url,
-        "sub": str(subject.member),
         "aud": audience,
         "iat": issued_at,
-        "exp": min(issued_at + config.bridge_ttl_seconds, signature_end),
+        "exp": expiry,
         "jti": secrets.token_urlsafe(16),
+        **({"kid": str(key.id)} if grant.repeats_key_id else {}),
+        **grant.claims,
     }
 
 
@@ -82,21 +94,16 @@ def _sign(key: BridgeKey, claims: Claims) -> str:
 
 
 def _spend_and_record(
-    request: HttpRequest, subject: Subject, proof: DpopProof | None, key: BridgeKey, claims: Claims
+    request: HttpRequest, grant: Grant, proof: DpopProof | None, key: BridgeKey, claims: Claims
 ) -> None:
-    member = subject.member
+    member = grant.member
     actor = audit.Actor.of_request(request, str(member), "bridge")
-    details = {
-        "member": str(member),
-        "claims": claims,
-        "keyId": str(key.id),
-        "signedBy": subject.signature.signed_by,
-    }
-    type, target = EventType.BRIDGE_TOKEN_ISSUED, subject.credential.path
+    details = {"member": str(member), "claims": claims, "keyId": str(key.id), **grant.details}
+    type, target = EventType.BRIDGE_TOKEN_ISSUED, grant.credential_path
     record_credential(
         member.org_id,
         audit.entry(type, actor, member.org, target, details, member_id=member.id),
-        unchanged=subject.unchanged,
-        confirm=lambda: confirm(subject),
+        unchanged=grant.unchanged,
+        confirm=grant.confirm,
         spend=(lambda: spend_proof(proof)) if proof else None,
     )

@@ -8,8 +8,9 @@ from credentials.bridge.errors import OAuthError
 from credentials.bridge.parameters import FORM_TYPE, GRANT_TYPE, JWT_TYPE
 
 
-def _answer(description: str, **properties: Json) -> Json:
-    schema = {"type": "object", "required": list(properties), "properties": properties}
+def _answer(description: str, optional: Json | None = None, **required: Json) -> Json:
+    properties = required | (optional or {})
+    schema = {"type": "object", "required": list(required), "properties": properties}
     return {"description": description, "content": {"application/json": {"schema": schema}}}
 
 
@@ -25,18 +26,36 @@ def _text(description: str) -> Json:
     return {**STRING, "description": description}
 
 
-_REQUEST = {
-    "schema": {
-        "type": "object",
-        "required": ["subject_token"],
-        "properties": {
-            "subject_token": _text("A Kliento signature bundle for this URL, in base64."),
-            "audience": _text("One of the server's audiences; by default, the first."),
-            "grant_type": {**STRING, "enum": [GRANT_TYPE]},
-            "github_oidc_token": _text("A GitHub Actions token for this URL."),
-            "github_actor": _text("The actor that the GitHub token must name."),
+_COMMON = {
+    "audience": _text("One of the server's audiences; by default, the first."),
+    "grant_type": {**STRING, "enum": [GRANT_TYPE]},
+    "github_oidc_token": _text("A GitHub Actions token for this URL."),
+    "github_actor": _text("The actor that the GitHub token must name."),
+}
+_BUNDLE_REQUEST = {
+    "title": "With a signature bundle",
+    "type": "object",
+    "required": ["subject_token"],
+    "properties": {
+        "subject_token": _text("A Kliento signature bundle for this URL, in base64."),
+        **_COMMON,
+    },
+}
+_CHAIN_REQUEST = {
+    "title": "With an attestation chain",
+    "type": "object",
+    "required": ["attestation_chain"],
+    "properties": {
+        "attestation_chain": {
+            "type": "array",
+            "items": {"type": "object"},
+            "description": "Auths attestations, from a registered KERI identity to a device.",
         },
-    }
+        "root_public_key": _text("In hex; by default, the registered log's current key."),
+        "ttl_secs": {"type": "integer", "minimum": 1, "description": "It can only shorten."},
+        "requested_capabilities": {"type": "array", "items": STRING},
+        **_COMMON,
+    },
 }
 
 DISCOVERY = {
@@ -58,18 +77,26 @@ KEY_SET = {
 }
 TOKEN = {
     "operationId": "bridge_token",
-    "summary": "Exchange a Kliento signature bundle for a JWT",
+    "summary": "Exchange a Kliento signature bundle, or an attestation chain, for a JWT",
     "tags": ["bridge"],
     "parameters": [
-        {"name": "DPoP", "in": "header", "schema": _text("A proof of the key to bind the JWT to.")}
+        {
+            "name": "DPoP",
+            "in": "header",
+            "schema": _text("A proof of the key to bind the JWT to, or of a chain's last device."),
+        }
     ],
     "requestBody": {
         "required": True,
-        "content": {"application/json": _REQUEST, FORM_TYPE: _REQUEST},
+        "content": {
+            "application/json": {"schema": {"oneOf": [_BUNDLE_REQUEST, _CHAIN_REQUEST]}},
+            FORM_TYPE: {"schema": _BUNDLE_REQUEST},
+        },
     },
     "responses": {
         "200": _answer(
             "An RS256 JWT.",
+            {"subject": _text("For an attestation chain, its DID.")},
             access_token=STRING,
             issued_token_type={**STRING, "enum": [JWT_TYPE]},
             token_type={**STRING, "enum": ["Bearer", "DPoP"]},

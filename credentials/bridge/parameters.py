@@ -34,18 +34,11 @@ class GitHubClaim:
     unverified_token: str = field(repr=False)
 
 
-@dataclass(frozen=True)
-class TokenRequest:
-    unverified_bundle: bytes = field(repr=False)
-    audience: str
-    github: GitHubClaim | None
-
-
-def read_token_request(request: HttpRequest) -> TokenRequest:
+def read_token_request(request: HttpRequest) -> Fields:
     """Unknown parameters are ignored (RFC 6749, section 3.2)."""
     fields = _read_fields(request)
     _check_grant(fields)
-    return TokenRequest(_bundle(fields), _audience(fields), _github(fields))
+    return fields
 
 
 def _read_fields(request: HttpRequest) -> Fields:
@@ -77,16 +70,19 @@ def _check_grant(fields: Fields) -> None:
         raise _invalid("actor_token: The bridge does not delegate. Leave it out.")
 
 
-def _bundle(fields: Fields) -> bytes:
+def read_bundle(fields: Fields) -> bytes:
     if not (text := _text(fields, "subject_token")):
-        raise _invalid("subject_token: Send a Kliento signature bundle, in base64.")
+        raise _invalid(
+            "subject_token: Send a Kliento signature bundle, in base64. "
+            "For a KERI identity, send attestation_chain instead."
+        )
     try:
         return decode_base64(text)
     except InvalidValue as error:
         raise _invalid(f"subject_token: {error}") from None
 
 
-def _audience(fields: Fields) -> str:
+def read_audience(fields: Fields) -> str:
     if fields.get("resource") or isinstance(fields.get("audience"), list):
         raise Refusal(OAuthError.INVALID_TARGET, "Name one target, as the string `audience`.")
     allowed = current_config().bridge_audiences
@@ -97,7 +93,7 @@ def _audience(fields: Fields) -> str:
     return audience
 
 
-def _github(fields: Fields) -> GitHubClaim | None:
+def read_github_claim(fields: Fields) -> GitHubClaim | None:
     actor, unverified_token = _text(fields, "github_actor"), _text(fields, "github_oidc_token")
     if bool(actor) != bool(unverified_token):
         raise _invalid("Send both github_oidc_token and github_actor, or neither.")

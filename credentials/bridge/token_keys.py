@@ -14,6 +14,7 @@ import structlog
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
+from authority.config import current_config
 from authority.keystores import KeyStoreError, Padding
 from credentials.bridge.subjects import MAX_SIGNATURE_LIFE
 from credentials.models import BridgeKey
@@ -26,8 +27,6 @@ _KEY_SIZE = 2048
 _CLOCK_SKEW = timedelta(minutes=5)
 # A cloud keeps a key set for up to a day, and may have got it from a cache that obeys our max-age.
 _NOTICE = timedelta(hours=24, seconds=MAX_AGE_SECONDS) + _CLOCK_SKEW
-# No token outlives the signature that bought it, whatever the TTL was set to at the time.
-_LAST_TOKEN_LIFE = MAX_SIGNATURE_LIFE + _CLOCK_SKEW
 _TIMEOUT_SECONDS = 3
 
 _making_first_key = threading.Lock()
@@ -49,7 +48,7 @@ def ensure_key() -> None:
 def published_keys(now: datetime) -> list[BridgeKey]:
     """Oldest first, and never none. This also disposes of those whose last token has expired."""
     keys = list(BridgeKey.objects.all()) or _make_first_key()
-    spent = [old for old, new in pairwise(keys) if new.signs_from + _LAST_TOKEN_LIFE <= now]
+    spent = [old for old, new in pairwise(keys) if new.signs_from + _last_token_life() <= now]
     for key in spent:
         _destroy(key)
     return [key for key in keys if key not in spent]
@@ -68,6 +67,12 @@ def rotate_key(actor: audit.Actor, *, emergency: bool = False) -> BridgeKey:
         starts = keys[-1].signs_from.isoformat(timespec="seconds")
         raise RotationUnderWay(f"The key {keys[-1].id} is published, and signs from {starts}.")
     return _add_key(actor, keys, emergency=emergency)
+
+
+def _last_token_life() -> timedelta:
+    """A bundle's token ends with its signature. An attestation chain's may last the whole TTL."""
+    ttl = timedelta(seconds=current_config().bridge_ttl_seconds)
+    return max(MAX_SIGNATURE_LIFE, ttl) + _CLOCK_SKEW
 
 
 def _make_first_key() -> list[BridgeKey]:

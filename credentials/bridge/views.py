@@ -13,14 +13,20 @@ from authority.config import current_config
 from authority.oidc import dpop_proofs
 from authority.veraid.keys import load_public_key
 from credentials.bridge import openapi
+from credentials.bridge.bundle_exchange import exchange_bundle
 from credentials.bridge.errors import as_refusal
-from credentials.bridge.minting import ALGORITHM, mint_token
+from credentials.bridge.minting import ALGORITHM, MintedToken
 from credentials.bridge.parameters import GRANT_TYPE, JWT_TYPE, read_token_request
 from credentials.bridge.subjects import token_endpoint
 from credentials.bridge.token_keys import MAX_AGE_SECONDS, published_keys
 from credentials.models import BridgeKey
 
 KEY_SET_PATH = ".well-known/jwks.json"
+
+_CLAIMS = (
+    *("iss", "sub", "aud", "iat", "exp", "jti", "azp", "cnf"),
+    *("keri_prefix", "capabilities", "act", "veraid_member", "github_actor", "github_repository"),
+)
 
 log = structlog.get_logger()
 
@@ -38,7 +44,7 @@ def discovery(request: HttpRequest) -> HttpResponse:
             "grant_types_supported": [GRANT_TYPE],
             "response_types_supported": ["id_token"],
             "subject_types_supported": ["public"],
-            "claims_supported": ["iss", "sub", "aud", "iat", "exp", "jti", "azp", "cnf"],
+            "claims_supported": _CLAIMS,
             "id_token_signing_alg_values_supported": [ALGORITHM],
             "dpop_signing_alg_values_supported": dpop_proofs.ALGORITHMS,
         }
@@ -55,7 +61,7 @@ def key_set(request: HttpRequest) -> HttpResponse:
 def token(request: HttpRequest) -> HttpResponse:
     try:
         require_method(request, "POST")
-        minted = mint_token(request, read_token_request(request))
+        minted = _exchange(request)
     except Exception as error:
         refusal = as_refusal(error)
         log.info("bridge token", outcome=refusal.error.code, reason=refusal.description)
@@ -68,8 +74,19 @@ def token(request: HttpRequest) -> HttpResponse:
             "issued_token_type": JWT_TYPE,
             "token_type": "DPoP" if "cnf" in claims else "Bearer",
             "expires_in": claims["exp"] - claims["iat"],
+            **({"subject": claims["sub"]} if "keri_prefix" in claims else {}),
         }
     )
+
+
+def _exchange(request: HttpRequest) -> MintedToken:
+    fields = read_token_request(request)
+    if fields.get("attestation_chain") is None:
+        return exchange_bundle(request, fields)
+    # Imported on first use, so that a process that never meets KERI stays small.
+    from credentials.bridge.chain_exchange import exchange_chain
+
+    return exchange_chain(request, fields)
 
 
 def _jwk(key: BridgeKey) -> dict[str, str]:

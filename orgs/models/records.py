@@ -44,6 +44,10 @@ class EventType(models.TextChoices):
     WALLET_OFFER_VOIDED = "wallet-offer-voided"
     WALLET_CREDENTIAL_ISSUED = "wallet-credential-issued"
     WALLET_CREDENTIAL_REVOKED = "wallet-credential-revoked"
+    KERI_IDENTITY_REGISTERED = "keri-identity-registered"
+    KERI_IDENTITY_UPDATED = "keri-identity-updated"
+    KERI_IDENTITY_DELETED = "keri-identity-deleted"
+    KERI_DID_FREED = "keri-did-freed"
     BRIDGE_KEY_ROTATED = "bridge-key-rotated"
     BRIDGE_TOKEN_ISSUED = "bridge-token-issued"  # noqa: S105
     ADMIN_LOGIN_CREATED = "admin-login-created"

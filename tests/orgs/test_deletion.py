@@ -3,12 +3,14 @@
 import pytest
 from django.apps import apps
 
+from authority.config import current_config
 from authority.jobs.models import Job
 from authority.server import background
 from authority.veraid import TEST_SERVICE_OID
 from orgs.models import SpentToken
 from tests.support.api import refusal
 from tests.support.awala import Middleware, Sender, import_token
+from tests.support.keri import Identity
 from tests.support.wallets import IssuingOrg
 
 # What docs/audit.md says outlives its owner.
@@ -16,6 +18,7 @@ OUTLIVING = {
     "orgs.Event",
     "orgs.IssuedCertificate",
     "awala.AcceptedMessage",
+    "keri.KeriLog",
     "wallet.CredentialType",
 }
 # These hold nothing of any org.
@@ -59,8 +62,13 @@ def fill_wallet(tenants, member):
     issuer.issue(member_id=str(member.id), flow="authorization-code", dpop=False)
 
 
+def fill_keri(tenants, member):
+    body = Identity().registration(current_config().public_url + member.path)
+    tenants.as_root.create(f"{member.path}/keri-identities", body)
+
+
 # A new table needs a function here that gives it a row for the member or their org.
-FILLERS = [fill_core, fill_awala, fill_wallet]
+FILLERS = [fill_core, fill_awala, fill_keri, fill_wallet]
 
 
 @pytest.fixture

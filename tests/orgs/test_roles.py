@@ -22,6 +22,7 @@ from orgs.operations.member_keys import create_import_token
 from orgs.operations.signing_keys import create_signing_key
 from tests.support.api import API_AUDIENCE, SUPER_ADMIN, Api, bearer, refusal, spec_body
 from tests.support.jwts import base64url, signer
+from tests.support.keri import Identity
 from tests.support.tenants import TESTER, private_key, public_key_base64
 from tests.support.wallets import IssuingOrg
 
@@ -87,6 +88,12 @@ TABLE = {
     ("GET", ORG + "/issued-credentials"): (A, 200),
     ("GET", ORG + "/issued-credentials/{id}"): (A, 200),
     ("POST", ORG + "/issued-credentials/{id}/revoke"): (A, 204),
+    ("GET", MEMBER + "/keri-identities"): (M, 200),
+    ("POST", MEMBER + "/keri-identities"): (M, 200),
+    ("GET", MEMBER + "/keri-identities/{id}"): (M, 200),
+    ("PATCH", MEMBER + "/keri-identities/{id}"): (M, 204),
+    ("DELETE", MEMBER + "/keri-identities/{id}"): (M, 204),
+    ("DELETE", "/keri-identities/{did}"): (S, 404),
     ("GET", "/certs"): (ANY, 200),
     ("GET", "/certs/{serial}"): (M, 200),
 }
@@ -129,7 +136,12 @@ class Resources:
         self.serial = IssuedCertificate.objects.get(member_id=tenants.alice.id).serial
         issuer = IssuingOrg(tenants.as_root, tenants.org.path, admin_path=tenants.admin.path)
         issuer.issue()
+        alice_url = current_config().public_url + tenants.alice.path
+        identity = tenants.as_alice.create(
+            f"{tenants.alice.path}/keri-identities", Identity().registration(alice_url)
+        )
         self.children = {
+            "keri-identities": identity["id"],
             "credential-types": issuer.type["id"],
             "issued-credentials": issuer.records()[0]["id"],
             "public-keys": key["id"],
@@ -139,6 +151,7 @@ class Resources:
             "signing-keys": create_signing_key(TESTER, tenants.org).id,
         }
         self.bodies = {
+            "keri-identities": Identity().registration(alice_url),
             "credential-types": {"name": "new", "version": "1", "schema": {}},
             "orgs": {"name": "new.example"},
             "members": {"role": "REGULAR"},
@@ -157,6 +170,7 @@ class Resources:
             "member_id": self.tenants.alice.id,
             "id": self.children.get(collection),
             "serial": self.serial,
+            "did": "did:keri:absent",
             **ids,
         }
         body = self.bodies.get(route.rpartition("/")[2]) if method == "POST" else None

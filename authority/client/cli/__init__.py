@@ -26,6 +26,7 @@ _SUMMARIES = {
     "member": "Manage members and their API keys.",
     "key": "Manage members' public keys.",
     "spec": "Manage signature specs, which make exchange URLs.",
+    "keri": "Register KERI identities, and get their tokens.",
     "certs": "Search the certificates that were issued.",
 }
 

@@ -62,6 +62,7 @@ class MemberChangeSerializer(NewMemberSerializer):
         "publicKeyImportTokens": f"{EXAMPLE_MEMBER}/public-key-import-tokens",
         "signatureSpecs": f"{EXAMPLE_MEMBER}/signature-specs",
         "apiKeys": f"{EXAMPLE_MEMBER}/api-keys",
+        "keriIdentities": f"{EXAMPLE_MEMBER}/keri-identities",
         "createdAt": EXAMPLE_TIME,
     }
 )
@@ -77,6 +78,7 @@ class MemberSerializer(Output):
     publicKeyImportTokens = Link("public-key-import-tokens")
     signatureSpecs = Link("signature-specs")
     apiKeys = Link("api-keys")
+    keriIdentities = Link("keri-identities")
     createdAt = DateTimeField(source="created_at")
 
 

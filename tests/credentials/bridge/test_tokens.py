@@ -10,8 +10,8 @@ from authority.config import current_config
 from authority.keystores import KeyStoreError, SoftwareKeyStore
 from authority.sandbox.provider import Provider
 from authority.server.metrics import counts
+from credentials import recording
 from credentials.bridge.errors import OAuthError
-from orgs import audit
 from orgs.models import Event, EventType, SpentToken
 from tests.support.api import ok
 from tests.support.bridge import (
@@ -135,8 +135,8 @@ def test_the_rate_limit_counts_only_tokens(api, alice, configure):
     ("part", "name", "fault", "answer"),
     [
         (SoftwareKeyStore, "sign", KeyStoreError, (503, "temporarily_unavailable")),
-        (audit, "record", OperationalError, (503, "temporarily_unavailable")),
-        (audit, "record", RuntimeError, (500, "server_error")),
+        (recording, "write_event", OperationalError, (503, "temporarily_unavailable")),
+        (recording, "write_event", RuntimeError, (500, "server_error")),
     ],
 )
 def test_a_fault_releases_no_token_and_spends_no_proof(api, alice, part, name, fault, answer):

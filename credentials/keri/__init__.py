@@ -1,0 +1,1 @@
+"""Members' KERI identities, whose attestation chains the OIDC bridge takes."""
