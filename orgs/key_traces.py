@@ -52,16 +52,21 @@ def _changes(org: Org) -> QuerySet[Event]:
 
 
 def _descent(org: Org, via: str) -> Iterator[Event]:
-    causes = [Q(via=via)]
+    causes = [_caused_by(via)]
     while causes:
         batch, causes = causes[:100], causes[100:]
         for event in _changes(org).filter(Q(*batch, _connector=Q.OR)):
             yield event
             if kind := _VIA_OF_NEW_KEY.get(event.type):
-                causes.append(Q(via=f"{kind}:{_target_id(event)}"))
+                causes.append(_caused_by(f"{kind}:{_target_id(event)}"))
             elif event.type == EventType.IMPORT_TOKEN_CREATED:
                 registered = EventType.PUBLIC_KEY_REGISTERED
                 causes.append(Q(type=registered, details__importToken=event.target))
+
+
+def _caused_by(via: str) -> Q:
+    """A wallet collects a credential, but it is the offer's maker who chose its claims."""
+    return Q(via=via) | Q(type=EventType.WALLET_CREDENTIAL_ISSUED, details__offeredVia=via)
 
 
 def _still_works(event: Event, working: set[UUID]) -> bool:
@@ -81,7 +86,9 @@ def _working_ids(events: list[Event]) -> set[UUID]:
     for model in (model for model in apps.get_models() if hasattr(model, "path")):
         for start in range(0, len(ids), _BATCH):
             for row in model._default_manager.filter(pk__in=ids[start : start + _BATCH]):
-                ends = (getattr(row, name, None) for name in ("expires_at", "revoked_at"))
+                ends = (
+                    getattr(row, name, None) for name in ("expires_at", "revoked_at", "deleted_at")
+                )
                 if not any(end and end <= now for end in ends):
                     working.add(row.pk)
     return working

@@ -17,6 +17,7 @@ from awala.event_sink import PUBLISH_EVENT_JOB
 from awala.models import BundleRequest
 from awala.operations import DELIVER_BUNDLE_JOB
 from credentials import github_events
+from credentials.wallet.certificate_alerts import certificate_alerts
 from orgs.admin import chain_diagram
 from orgs.dns import REFRESH_ORG_JOB
 from orgs.key_lifecycle import DESTROY_KEY_JOB
@@ -45,7 +46,7 @@ class Concern:
 
 def concerns() -> list[Concern]:
     """The gravest first."""
-    found = [*_worker(), *_orgs(), *_failing_jobs(), *_github_specs()]
+    found = [*_worker(), *_orgs(), *_failing_jobs(), *_wallet_certificates(), *_github_specs()]
     return sorted(found, key=lambda concern: ("bad", "warning", "neutral").index(concern.level))
 
 
@@ -98,6 +99,13 @@ def _failing_jobs() -> Iterator[Concern]:
         url = list_url(BundleRequest, state="failing") if kind == DELIVER_BUNDLE_JOB else ""
         name = _JOB_NAMES.get(kind, f"Jobs of the kind {kind}")
         yield Concern("bad", f"{name} are failing: {count:,}", examples, url)
+
+
+def _wallet_certificates() -> Iterator[Concern]:
+    if alerts := list(certificate_alerts(Org.objects.all())):
+        level: Level = "bad" if any(alert.has_stopped for alert in alerts) else "warning"
+        headline = f"Wallet certificates need renewing for {len(alerts):,} org{pluralize(alerts)}"
+        yield Concern(level, headline, [(link(each.org), each.text) for each in alerts[:_EXAMPLES]])
 
 
 def _github_specs() -> Iterator[Concern]:

@@ -15,6 +15,7 @@ _ISSUED = (
     EventType.SIGNATURE_BUNDLE_ISSUED,
     EventType.MEMBER_BUNDLE_ISSUED,
     EventType.BRIDGE_TOKEN_ISSUED,
+    EventType.WALLET_CREDENTIAL_ISSUED,
 )
 # For an hour, further refusals can raise an entry's count.
 _FINAL_AFTER = timedelta(minutes=65)

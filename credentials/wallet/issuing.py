@@ -90,21 +90,24 @@ def _sign_and_record(
         status_entries.count_entries(status_list, len(rows), expires_at)
         IssuedCredential.objects.bulk_create(rows)
         for row, credential in zip(rows, credentials, strict=True):
-            _record(actor, offer, row, credential)
+            _record(actor, offer, hidden.made_via, row, credential)
     return credentials
 
 
 def _end_offer(offer: Offer) -> None:
     """A suspension voids the offer under the same lock, so it comes wholly before or after."""
     row = Offer.objects.filter(pk=offer.pk, state=OfferState.REDEEMED)
-    if not row.update(state=OfferState.COLLECTED, sealed=""):
+    if not row.update(state=OfferState.COLLECTED, sealed="", expires_at=timezone.now()):
         raise OfferEnded
 
 
-def _record(actor: audit.Actor, offer: Offer, row: IssuedCredential, credential: str) -> None:
+def _record(
+    actor: audit.Actor, offer: Offer, made_via: str, row: IssuedCredential, credential: str
+) -> None:
     details = {
         "vct": offer.type.vct,
         "offer": offer.path,
+        "offeredVia": made_via,
         "statusList": row.status_list.url,
         "statusIndex": row.status_index,
         # Of the signed part, which every presentation holds and which shows no claim.

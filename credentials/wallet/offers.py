@@ -44,6 +44,7 @@ class OfferSecrets:
     code: str  # The pre-authorized code, or the issuer state.
     tx_code: str | None
     claims: Mapping[str, Any]
+    made_via: str
 
     @property
     def link(self) -> str:
@@ -72,7 +73,7 @@ def create_offer(
     # In the second flow, the code is all that tells the holder from someone who saw the link.
     has_tx_code = tx_code or flow == Flow.AUTHORIZATION_CODE
     hidden = OfferSecrets(
-        new_secret(), new_secret(), _new_tx_code() if has_tx_code else None, claims
+        new_secret(), new_secret(), _new_tx_code() if has_tx_code else None, claims, actor.via
     )
     offer = Offer(
         org=org,

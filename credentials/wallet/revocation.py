@@ -48,6 +48,7 @@ def revoke_all_of_holder(actor: audit.Actor, org: Org, member_id: UUID) -> None:
 
 def revoke_all_of_org(actor: audit.Actor, org: Org) -> None:
     """Call under the org's lock, before destroying the keys, which ends their lists."""
+    void_offers_of_org(org)
     org.status_lists.update(is_open=False)
     if count := org.issued_credentials.filter(revoked_at=None).update(revoked_at=timezone.now()):
         details = {"credentials": count}
@@ -60,7 +61,8 @@ def void_offers_of_org(org: Org) -> None:
 
 def end_offers(offers: QuerySet[Offer], state: OfferState) -> int:
     """Erase the claims and codes of those that still wait, which also ends their access tokens."""
-    return offers.filter(state__in=WAITING_STATES).update(state=state, sealed="")
+    waiting = offers.filter(state__in=WAITING_STATES)
+    return waiting.update(state=state, sealed="", expires_at=timezone.now())
 
 
 def _revoke(credentials: QuerySet[IssuedCredential]) -> int:

@@ -27,8 +27,7 @@ class WalletIssuer:
     @property
     def valid_until(self) -> datetime | None:
         """No verifier accepts a signature after its chain has expired."""
-        certificates = self.chain.certificates if self.chain else ()
-        return min((each.not_valid_after_utc for each in certificates), default=None)
+        return end_of(self.chain) if self.chain else None
 
     @property
     def max_message_bytes(self) -> int | None:
@@ -59,6 +58,10 @@ def public_key_of(key: WalletKey) -> sdjwt.PublicKey:
 
 def chain_of(key: WalletKey) -> sdjwt.Chain:
     return _read_chain(key.certificates_pem)[0]
+
+
+def end_of(chain: sdjwt.Chain) -> datetime:
+    return min(each.not_valid_after_utc for each in chain.certificates)
 
 
 def did_of(org_name: str) -> str:

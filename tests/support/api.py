@@ -29,7 +29,9 @@ class Api:
             with requests.Session() as session:
                 session.trust_env = False
                 url = self.base_url + path
-                return session.request(method, url, data=body, headers=headers, timeout=60)
+                return session.request(
+                    method, url, data=body, headers=headers, timeout=60, allow_redirects=False
+                )
         content_type = headers.pop("Content-Type")
         return Client().generic(method, path, body, content_type, headers=headers)
 

@@ -10,6 +10,7 @@ from authority.commands.doctor import (
     key_checks,
     settings_checks,
     spec_checks,
+    wallet_checks,
 )
 from authority.commands.doctor.findings import Finding, Level, problem, warning
 from authority.config.environment import BadSetting
@@ -50,6 +51,7 @@ def _check_contents(org_name: str | None) -> Iterator[Finding]:
     yield from key_checks.check_key_stores(key_checks.keys_in_use(org_name))
     yield from database_checks.check_worker()
     yield from spec_checks.check_specs(org_name)
+    yield from wallet_checks.check_wallets(org_name)
     yield from dns_checks.check_orgs(orgs)
     if org_name and not orgs:
         yield problem(org_name, "No org has this name.", "Run `doctor` alone to list them all.")

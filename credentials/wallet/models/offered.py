@@ -102,7 +102,7 @@ class Offer(Sealed):
     # The requests that left something behind without ending the offer.
     stored_requests = models.PositiveSmallIntegerField(default=0)
     created_at = models.DateTimeField(default=timezone.now, editable=False)
-    # Once it is redeemed, this is when the access token expires.
+    # Once it is redeemed, this is when the access token expires. Once it ends, it is when it did.
     expires_at = models.DateTimeField()
 
     class Meta:

@@ -57,6 +57,18 @@ def test_a_key_that_is_revoked_in_flight_makes_no_offer(tenants, issuer, monkeyp
     assert not Offer.objects.exists()
 
 
+def test_what_a_leaked_key_offered_is_listed_while_it_works(issuer):
+    issuer.issue(), issuer.issue(), issuer.offer()
+    kept, revoked = issuer.records()
+    issuer.root.post(f"{revoked['self']}/revoke")
+    issuer.root.delete(issuer.add_type("gone")["self"])
+
+    changes = issuer.root.read_all(f"{issuer.path}/api-keys/{issuer.api_key['id']}/changes")
+
+    targets = {each["target"] for each in changes} - {issuer.path, f"{issuer.path}/wallet"}
+    assert targets == {kept["self"], Offer.objects.get(state="open").path, issuer.type["self"]}
+
+
 def test_each_bad_offer_is_refused_by_name(tenants, issuer, configure):
     tenants.as_root.patch(tenants.bob.path, {"suspended": True})
     claims = "credential.claims"

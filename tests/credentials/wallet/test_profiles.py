@@ -9,14 +9,17 @@ from cryptography import x509
 
 from authority import sdjwt
 from authority.commands.doctor import key_checks
+from authority.commands.doctor.wallet_checks import check_wallets
 from authority.keystores import SoftwareKeyStore, UnsupportedKey
 from credentials.wallet import jobs, wallet_keys
 from credentials.wallet.models import WalletKey
 from orgs import key_lifecycle
+from orgs.master_keys import abandon_lost_keys
 from orgs.models import Event
 from tests.support.api import refusal
 from tests.support.bridge import oauth_error
 from tests.support.sdjwt import CertificateAuthority
+from tests.support.tenants import TESTER
 from tests.support.threads import while_signing
 
 DAY = 86_400
@@ -232,6 +235,32 @@ def test_an_outside_authority_can_certify_the_key(haip):
         assert refusal(haip.post_offer()) == (409, "wallet-certificate-unusable")
         assert send_chain(haip, None).status_code == 204
         assert haip.verify(waiting.collect())
+
+
+def test_doctor_and_the_dashboard_warn_of_an_outside_certificate(haip, browser, configure):
+    assert ["https" in finding.text for finding in check_wallets(None)] == [True]
+    configure(AUTHORITY_PUBLIC_URL="https://authority.example")
+    assert list(check_wallets(None)) == []
+
+    send_chain(haip, certify(haip, CertificateAuthority()))
+
+    assert [finding.level for finding in check_wallets("example.com")] == ["warning"]
+    assert list(check_wallets("other.example")) == []
+    assert "Wallet certificates need renewing for 1 org" in browser.read("/admin/").words
+    with later(3):
+        assert [finding.level for finding in check_wallets(None)] == ["PROBLEM"]
+
+
+def test_an_emergency_replaces_keys_whose_master_key_is_lost(haip, configure):
+    waiting = haip.start()
+    configure(AUTHORITY_MASTER_KEY="another master key for tests and nothing else")
+    abandon_lost_keys(TESTER)
+    assert refusal(haip.api.get(f"{haip.path}/wallet")) == (503, "key-store-unavailable")
+
+    rotate(haip, emergency=True)
+
+    assert haip.verify(haip.issue())
+    assert oauth_error(waiting.token()) == (400, "invalid_grant")
 
 
 def test_a_chain_that_a_verifier_would_refuse_is_refused(haip):

@@ -4,6 +4,7 @@ from typing import Any
 from django.core.management import BaseCommand
 
 from authority.server import startup
+from credentials.wallet.models import WalletKey
 from orgs.audit import Actor
 from orgs.master_keys import abandon_lost_keys, rotate_master_key
 from orgs.models import SigningKey
@@ -30,6 +31,11 @@ class Command(BaseCommand):
             for key in abandon_lost_keys(actor):
                 if isinstance(key, SigningKey):
                     self.stdout.write(f"Abandoned the {key} of {key.org.name}. Replace it.")
+                elif isinstance(key, WalletKey):
+                    self.stdout.write(
+                        f"Abandoned the {key} of {key.org.name}. "
+                        f'POST {{"emergency": true}} to {key.org.path}/wallet/rotate.'
+                    )
                 else:
                     self.stdout.write("Abandoned a bridge key. Run rotate_bridge_key --emergency.")
         startup.prepare()

@@ -1,0 +1,51 @@
+"""Wallets against the real server."""
+
+import itertools
+import subprocess
+import sys
+
+from tests.support.api import Api
+from tests.support.programs import ROOT, free_port
+from tests.support.wallets import IssuingOrg
+
+
+class Alternating(Api):
+    """Sends each request to the next replica."""
+
+    def __init__(self, *replicas):
+        super().__init__()
+        self._replicas = itertools.cycle(replicas)
+
+    def request(self, *arguments, **options):
+        return next(self._replicas).nobody.request(*arguments, **options)
+
+
+def test_a_flow_crosses_replicas_and_each_shows_a_revocation_at_once(installation):
+    port = free_port()
+    installation.environment["AUTHORITY_PUBLIC_URL"] = f"http://127.0.0.1:{port}"
+    first, second = installation.serve(port=port), installation.serve()
+    issuer = IssuingOrg(first.root, first.add_org()["self"], "haip")
+    issuer.nobody = Alternating(second, first)
+
+    texts = [issuer.issue(flow=flow) for flow in ("pre-authorized", "authorization-code")]
+    assert [issuer.is_revoked(text) for text in texts for _ in range(2)] == [False] * 4
+    issuer.api.post(f"{issuer.records()[0]['self']}/revoke")
+
+    assert [issuer.is_revoked(text) for text in texts for _ in range(2)] == [False] * 2 + [True] * 2
+    assert "Quillfeather" not in installation.log
+    assert not any(record["offerId"] in installation.log for record in issuer.records())
+    assert [entry for entry in installation.log_entries() if entry["level"] == "error"] == []
+
+
+def test_a_server_without_wallets_loads_none_of_their_libraries():
+    script = (
+        "import sys, django; django.setup()\n"
+        "import authority.urls, authority.server.background\n"
+        "heavy = {'authority.sdjwt', 'joserfc', 'jsonschema', 're2', 'segno'}\n"
+        "print(sorted(heavy & {*sys.modules}))"
+    )
+    environment = {"DJANGO_SETTINGS_MODULE": "tests.settings"}
+
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment)
+
+    assert loaded.strip() == b"[]"
