@@ -3,15 +3,17 @@
 import hashlib
 from datetime import UTC, datetime, timedelta
 
+from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest
 
 from authority.api.origin import authorization
 from authority.api.problems import Problem, ProblemType
 from authority.oidc import ExpiredToken, InvalidToken, VerifiedClaims, verify_token
+from authority.outbound import on_behalf_of
 from authority.services import services
 from authority.text import storable
 from authority.veraid import KLIENTO_SERVICE_OID, SignedBundle
-from credentials.lookup import LiveSpec, find_spec
+from credentials.lookup import LiveSpec, find_spec, recall_spec
 from credentials.rate_limit import allowance
 from credentials.recording import record_credential
 from credentials.refusals import refuse
@@ -24,25 +26,33 @@ from orgs.operations.member_lifecycle import member_suspended
 
 
 class _SpecChanged(Exception):
-    def __init__(self, spec: LiveSpec) -> None:
-        self.spec = spec
+    """The spec, its member or its org is no longer as it was read. What was signed never leaves."""
 
 
-def exchange(request: HttpRequest, spec: LiveSpec) -> SignedBundle:
-    claims = None
-    try:
-        claims = _verify(request, spec)
-        require_binding(spec, claims)
-        check_possession(request, claims, datetime.now(UTC))
-        while True:
-            try:
-                return _issue(request, spec, claims)
-            except _SpecChanged as changed:  # The bundle that was signed meanwhile never leaves.
-                spec = changed.spec
+def exchange(request: HttpRequest, spec_id: str) -> SignedBundle:
+    """Start from the spec as last read, which saves a query, and start again if it has changed."""
+    remembered = recall_spec(spec_id)
+    spec, has_proved_possession = remembered or find_spec(spec_id), False
+    while True:
+        claims = None
+        try:
+            with on_behalf_of(spec.org.id):
                 claims = _verify(request, spec)
                 require_binding(spec, claims)
-    except Exception as error:
-        raise refuse(request, spec, error, claims) from None
+                if not has_proved_possession:  # A proof can be spent only once.
+                    check_possession(request, claims, datetime.now(UTC))
+                    has_proved_possession = True
+                return _issue(request, spec, claims)
+        except _SpecChanged:
+            spec = find_spec(spec_id)
+        except (InterfaceError, OperationalError):
+            raise
+        except Exception as error:
+            # A refusal never rests on a stale copy.
+            current = find_spec(spec_id) if spec is remembered else spec
+            if current == spec:
+                raise refuse(request, spec, error, claims) from None
+            spec = current
 
 
 def _verify(request: HttpRequest, spec: LiveSpec) -> VerifiedClaims:
@@ -56,6 +66,8 @@ def _issue(request: HttpRequest, spec: LiveSpec, claims: VerifiedClaims) -> Sign
     require_good_standing(spec)
     require_unspent(spec, claims)
     issuer = issuer_for(spec, _bundle_end(spec, claims, datetime.now(UTC)))
+    if issuer.org.revision != spec.org.revision:
+        raise _SpecChanged
     with allowance(spec.org.id):
         bundle = _sign(issuer, spec, claims)
         record_credential(
@@ -120,8 +132,8 @@ def _sign(issuer: Issuer, spec: LiveSpec, claims: VerifiedClaims) -> SignedBundl
 
 
 def _confirm(spec: LiveSpec) -> None:
-    if (current := find_spec(spec.id.hex)) != spec:
-        raise _SpecChanged(current)
+    if find_spec(spec.id.hex) != spec:
+        raise _SpecChanged
 
 
 def _spend(spec: LiveSpec, claims: VerifiedClaims) -> None:

@@ -1,9 +1,11 @@
-"""Reading a spec for an exchange: afresh each time, so that any change counts at once."""
+"""Reading a spec for an exchange, and the condition under which a remembered copy still holds."""
 
-import functools
 import json
+import threading
 from typing import Any, NamedTuple
 from uuid import UUID
+
+from cachetools import LRUCache
 
 from authority.api.problems import Problem, ProblemType
 from authority.config import current_config
@@ -26,6 +28,7 @@ _UNCHANGED = """
     JOIN orgs_member AS member ON member.id = spec.member_id
     WHERE spec.id = %s AND spec.revision = %s AND NOT spec.disabled
       AND NOT member.suspended AND COALESCE(member.name, '') = %s
+      AND (SELECT revision FROM orgs_org WHERE id = member.org_id) = %s
 """
 
 
@@ -56,22 +59,43 @@ class LiveSpec(NamedTuple):
 
     @property
     def unchanged(self) -> Condition:
-        """That the spec and its member still allow what they did when they were read."""
-        return Condition(_UNCHANGED, (self.id.hex, self.revision, self.member.name or ""))
+        """That the spec, its member and its org are still as they were read."""
+        parameters = (self.id.hex, self.revision, self.member.name or "", self.org.revision)
+        return Condition(_UNCHANGED, parameters)
+
+
+# By id and public URL, with the row that each was made from. One that is missing costs one query.
+_remembered: LRUCache[tuple[UUID | None, str], tuple[tuple[Any, ...], LiveSpec]] = LRUCache(256)
+_lock = threading.Lock()
+
+
+def recall_spec(id_text: str) -> LiveSpec | None:
+    """The spec as this process last read it. Act on it only under its `unchanged` condition."""
+    with _lock:
+        _, spec = _remembered.get((parse_id(id_text), current_config().public_url), (None, None))
+    return spec
 
 
 def find_spec(id_text: str) -> LiveSpec:
+    """The spec as it is now."""
     spec_id = parse_id(id_text)
     row = hot_select(_SELECT, [spec_id.hex]) if spec_id else None
+    key = spec_id, current_config().public_url
+    with _lock:
+        known_row, spec = _remembered.get(key, (None, None))
+        if row is None:
+            _remembered.pop(key, None)
     if spec_id is None or row is None:
         detail = "No signature spec has this id. Use the spec's exchangeUrl."
         raise Problem(ProblemType.SIGNATURE_BUNDLE_ISSUANCE_SPEC_NOT_FOUND, detail)
-    return _live_spec(spec_id, current_config().public_url, row)
+    if spec is None or row != known_row:
+        spec = _live_spec(spec_id, row)
+    with _lock:
+        _remembered[key] = row, spec
+    return spec
 
 
-@functools.lru_cache(maxsize=256)
-def _live_spec(spec_id: UUID, _public_url: str, row: tuple[Any, ...]) -> LiveSpec:
-    """Remembered by all that it is made from, so it cannot be stale."""
+def _live_spec(spec_id: UUID, row: tuple[Any, ...]) -> LiveSpec:
     auth, service_oid, ttl_seconds, plaintext, revision, disabled, was_single_use, *owners = row
     member_id, name, suspended, org_id, org_name, org_revision = owners
     policy = read_policy(json.loads(auth), exchange_url(spec_id))

@@ -10,7 +10,6 @@ from authority.api.problems import ProblemType
 from authority.api.schema import STRING, described, problem_responses
 from authority.outbound import on_behalf_of
 from credentials.exchange import exchange
-from credentials.lookup import find_spec
 from credentials.member_bundles import MEMBER_BUNDLE_TYPE, issue_member_bundle
 from orgs.api.base import ManagementViewSet, Who, route
 from orgs.operations.member_keys import public_key_not_found
@@ -58,10 +57,7 @@ _EXCHANGE = {
 def signature_bundle(request: HttpRequest, spec_id: str) -> HttpResponse:
     """A plain view: every workload waits on it, and it needs nothing of DRF."""
     require_method(request, "GET")
-    spec = find_spec(spec_id)
-    with on_behalf_of(spec.org.id):
-        bundle = exchange(request, spec)
-    return der_response(request, bundle.der, SIGNATURE_BUNDLE_TYPE)
+    return der_response(request, exchange(request, spec_id).der, SIGNATURE_BUNDLE_TYPE)
 
 
 class MemberBundleViewSet(ManagementViewSet):

@@ -131,13 +131,13 @@ def test_a_change_counts_on_the_very_next_request(tenants):
     assert refusal(tenants.exchange(spec))[0] == 404
 
 
-def test_a_warm_exchange_is_two_statements_and_one_signature(tenants, django_assert_num_queries):
+def test_a_warm_exchange_is_one_statement_and_one_signature(tenants, django_assert_num_queries):
     spec = tenants.add_spec()
     tenants.exchange(spec)
     traffic = (tenants.dns.query_count, tenants.provider.request_count)
 
     with (
-        django_assert_num_queries(2),
+        django_assert_num_queries(1),
         mock.patch.object(
             SoftwareKeyStore, "sign", autospec=True, side_effect=SoftwareKeyStore.sign
         ) as sign,

@@ -1,5 +1,6 @@
 """A credential leaves only if what allowed it still holds when it goes on record."""
 
+import base64
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -94,3 +95,40 @@ def test_an_exchange_waits_for_a_change_that_has_yet_to_commit(
         assert pool.submit(exchange, other).result() == 200
 
     assert waiting.result() == status
+
+
+class TestASpecThatThisProcessRemembers:
+    @pytest.fixture
+    def spec(self, tenants):
+        spec = tenants.add_spec()
+        tenants.verify(tenants.exchange(spec))
+        return spec
+
+    def test_signs_what_it_was_changed_to(self, tenants, spec):
+        tenants.as_root.patch(spec["self"], {"plaintext": "bmV3"})
+
+        assert tenants.verify(tenants.exchange(spec)).plaintext == b"new"
+        assert issued().count() == 2
+
+    def test_accepts_and_refuses_by_its_new_rules(self, tenants, spec):
+        auth = spec["auth"] | {"jwtSubjectValue": "another"}
+        tenants.as_root.patch(spec["self"], {"auth": auth})
+
+        tenants.verify(tenants.exchange(spec, tenants.token(spec, sub="another")))
+        assert not Event.objects.filter(type=EventType.EXCHANGE_REFUSED).exists()
+        tenants.as_root.patch(spec["self"], {"auth": spec["auth"]})
+        assert tenants.exchange(spec, tenants.token(spec, sub="another")).status_code == 401
+
+    def test_is_not_found_once_deleted_whatever_the_token(self, tenants, spec):
+        tenants.as_root.delete(spec["self"])
+
+        assert refusal(tenants.exchange(spec, "junk")) == NOT_FOUND
+
+    def test_signs_with_the_orgs_new_key(self, tenants, spec):
+        key = tenants.as_root.create(f"{tenants.org.path}/signing-keys", {})
+        tenants.dns.publish("example.com", [key["txtRecordRdata"]])
+        assert tenants.as_root.post(f"{key['self']}/activate").status_code == 204
+
+        signed = tenants.verify(tenants.exchange(spec))
+
+        assert base64.b64encode(signed.org_certificate.public_key_der).decode() == key["publicKey"]
