@@ -17,11 +17,12 @@ from authority.oidc.dpop_proofs import DpopProof
 from authority.sdjwt import did_key
 from authority.text import storable
 from credentials.bridge.chain_parameters import ChainRequest, read_chain_request
-from credentials.bridge.errors import OAuthError, Refusal, as_refusal
+from credentials.bridge.errors import OAuthError
 from credentials.bridge.github import verify_github_token
 from credentials.bridge.minting import Claims, Grant, MintedToken, mint_token
 from credentials.bridge.parameters import Fields, GitHubClaim, read_audience, read_github_claim
 from credentials.keri.models import KeriIdentity
+from credentials.oauth_refusals import Refusal, as_refusal
 from orgs.dpop import read_proof
 from orgs.event_writer import Condition
 
@@ -136,7 +137,7 @@ def _cross_check(
     try:
         verified = verify_github_token(github, proof, now)
     except Exception as error:
-        refusal = as_refusal(error)
+        refusal = as_refusal(error, OAuthError)
         event = "auths.exchange.github_cross_reference.failure"
         log.warning(event, sub=chain.did, error=_summary(refusal))
         raise refusal from None

@@ -11,7 +11,8 @@ from authority.keri import (
     read_chain,
     read_root_key,
 )
-from credentials.bridge.errors import OAuthError, Refusal
+from credentials.bridge.errors import OAuthError
+from credentials.oauth_refusals import Refusal
 
 Value = TypeVar("Value")
 

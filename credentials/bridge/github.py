@@ -7,9 +7,10 @@ from authority.oidc import ClaimCondition, InvalidToken, TokenPolicy, VerifiedCl
 from authority.oidc.dpop_proofs import DpopProof
 from authority.services import services
 from authority.text import ascii_lower
-from credentials.bridge.errors import OAuthError, Refusal
+from credentials.bridge.errors import OAuthError
 from credentials.bridge.parameters import GitHubClaim
 from credentials.bridge.subjects import token_endpoint
+from credentials.oauth_refusals import Refusal
 
 
 def verify_github_token(

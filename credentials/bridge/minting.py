@@ -15,9 +15,10 @@ from authority.config import current_config
 from authority.keystores import Padding
 from authority.oidc.dpop_proofs import DpopProof
 from authority.outbound import on_behalf_of
-from credentials.bridge.errors import OAuthError, Refusal
+from credentials.bridge.errors import OAuthError
 from credentials.bridge.token_keys import signing_key
 from credentials.models import BridgeKey
+from credentials.oauth_refusals import Refusal
 from credentials.rate_limit import allowance
 from credentials.recording import record_credential
 from orgs import audit

@@ -1,25 +1,10 @@
 """The bridge's routes, as OpenAPI describes them."""
 
-from itertools import groupby
-
 from authority.api.problems import ProblemType
 from authority.api.schema import STRING, Json, problem_responses
 from credentials.bridge.errors import OAuthError
 from credentials.bridge.parameters import FORM_TYPE, GRANT_TYPE, JWT_TYPE
-
-
-def _answer(description: str, optional: Json | None = None, **required: Json) -> Json:
-    properties = required | (optional or {})
-    schema = {"type": "object", "required": list(required), "properties": properties}
-    return {"description": description, "content": {"application/json": {"schema": schema}}}
-
-
-def _refusal(errors: list[OAuthError]) -> Json:
-    return _answer(
-        "\n".join(f"- `{error.code}`: {error.meaning}." for error in errors),
-        error={**STRING, "enum": [error.code for error in errors]},
-        error_description=STRING,
-    )
+from credentials.oauth_refusals import json_answer, refusal_response, refusal_responses
 
 
 def _text(description: str) -> Json:
@@ -63,7 +48,9 @@ DISCOVERY = {
     "summary": "Read the bridge's OpenID Connect configuration",
     "tags": ["bridge"],
     "responses": {
-        "200": _answer("The configuration.", issuer=STRING, jwks_uri=STRING, token_endpoint=STRING)
+        "200": json_answer(
+            "The configuration.", issuer=STRING, jwks_uri=STRING, token_endpoint=STRING
+        )
     },
 }
 KEY_SET = {
@@ -71,7 +58,7 @@ KEY_SET = {
     "summary": "Read the keys that verify the bridge's tokens",
     "tags": ["bridge"],
     "responses": {
-        "200": _answer("A JWK Set.", keys={"type": "array", "items": {"type": "object"}}),
+        "200": json_answer("A JWK Set.", keys={"type": "array", "items": {"type": "object"}}),
         **problem_responses([ProblemType.KEY_STORE_UNAVAILABLE, ProblemType.DATABASE_UNAVAILABLE]),
     },
 }
@@ -94,7 +81,7 @@ TOKEN = {
         },
     },
     "responses": {
-        "200": _answer(
+        "200": json_answer(
             "An RS256 JWT.",
             {"subject": _text("For an attestation chain, its DID.")},
             access_token=STRING,
@@ -102,10 +89,7 @@ TOKEN = {
             token_type={**STRING, "enum": ["Bearer", "DPoP"]},
             expires_in={"type": "integer"},
         ),
-        "413": _refusal([OAuthError.INVALID_REQUEST]),
-        **{
-            str(status): _refusal(list(errors))
-            for status, errors in groupby(OAuthError, lambda error: error.status)
-        },
+        "413": refusal_response([OAuthError.INVALID_REQUEST]),
+        **refusal_responses(OAuthError),
     },
 }

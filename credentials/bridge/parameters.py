@@ -11,7 +11,8 @@ from authority.api.bodies import parse_json_object, read_body
 from authority.config import current_config
 from authority.text import decode_text
 from authority.veraid import InvalidValue, decode_base64
-from credentials.bridge.errors import OAuthError, Refusal
+from credentials.bridge.errors import OAuthError
+from credentials.oauth_refusals import Refusal
 
 FORM_TYPE = "application/x-www-form-urlencoded"
 GRANT_TYPE = "urn:ietf:params:oauth:grant-type:token-exchange"

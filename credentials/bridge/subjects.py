@@ -23,8 +23,9 @@ from authority.veraid import (
     verify_kliento_bundle,
 )
 from authority.veraid.kliento_tokens import MAX_KLIENTO_BUNDLE_BYTES
-from credentials.bridge.errors import OAuthError, Refusal
+from credentials.bridge.errors import OAuthError
 from credentials.models import SignatureSpec
+from credentials.oauth_refusals import Refusal
 from orgs.event_writer import Condition
 from orgs.ledger import format_serial
 from orgs.models import Event, EventType, IssuedCertificate, Member, MemberKey, Org
