@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ("exchange", "lists", "admin", "awala", "bridge", "verification")
+NAMES = ("exchange", "lists", "admin", "awala", "bridge", "wallet", "verification")
 
 wanted, *options = sys.argv[1:] or ["exchange"]
 if wanted not in (*NAMES, "all"):

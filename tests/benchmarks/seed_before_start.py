@@ -6,8 +6,8 @@ import sys
 from tests.support.programs import ROOT
 
 
-def fill(installation, **sizes):
-    command = [sys.executable, "-m", "tests.benchmarks.seeding"]
+def fill(installation, module="seeding", **sizes):
+    command = [sys.executable, "-m", f"tests.benchmarks.{module}"]
     command += [f"--{name}={size}" for name, size in sizes.items()]
     environment = {
         **installation.environment,

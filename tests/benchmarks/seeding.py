@@ -48,10 +48,10 @@ def seed(orgs=10_000, members=100_000, events=1_000_000, certificates=0, specs=0
         if connection.vendor == "sqlite":
             connection.cursor().execute("PRAGMA cache_size=-400000")
         _orgs(first.active_key, org_ids, now)
-        _insert(Member, (_member(n, id, org_ids[org]) for n, (id, org) in enumerate(people)))
+        insert(Member, (_member(n, id, org_ids[org]) for n, (id, org) in enumerate(people)))
         _specs(specs, people)
-        _insert(Event, (_event(n, at, owner(n)) for n, at in _spread(events, event_days, now)))
-        _insert(
+        insert(Event, (_event(n, at, owner(n)) for n, at in _spread(events, event_days, now)))
+        insert(
             IssuedCertificate,
             (_certificate(n, at, owner(n)) for n, at in _spread(certificates, 365, now)),
             der=bytes(first.active_key.certificate_der),
@@ -67,11 +67,11 @@ def org_name(number):
 
 def _orgs(key, org_ids, now):
     others = list(enumerate(org_ids))[1:]
-    _insert(Org, ({"id": id, "name": org_name(n)} for n, id in others))
+    insert(Org, ({"id": id, "name": org_name(n)} for n, id in others))
     shared = ("store", "reference", "public_key_der", "certificate_der", "state")
     keys = ({"id": new_id(), "org_id": id} for _, id in others)
-    _insert(SigningKey, keys, **{name: getattr(key, name) for name in shared})
-    _insert(
+    insert(SigningKey, keys, **{name: getattr(key, name) for name in shared})
+    insert(
         DnsCheck,
         ({"org_id": id, "problem": "" if n % 50 else "no-record"} for n, id in others),
         **dict.fromkeys(("started_at", "checked_at", "stale_at"), now),
@@ -92,7 +92,7 @@ def _specs(count, people):
         {"id": new_id(), "member_id": id, "auth": {**auth, "jwtSubjectValue": f"workload-{n}"}}
         for n, (id, _) in zip(range(count), itertools.cycle(people))
     )
-    _insert(SignatureSpec, rows, service_oid="1.2.3", ttl_seconds=300, plaintext=b"Hello world")
+    insert(SignatureSpec, rows, service_oid="1.2.3", ttl_seconds=300, plaintext=b"Hello world")
 
 
 def _event(number, at, owner):
@@ -130,7 +130,7 @@ def _spread(count, days, end):
     return ((number, end - step * (count - number)) for number in range(count))
 
 
-def _insert(model, rows, **shared):
+def insert(model, rows, **shared):
     """Without model instances, which would take several times as long."""
     database, fields = connections["default"], model._meta.concrete_fields
     fixed = [f.get_db_prep_save(shared.get(f.attname, f.get_default()), database) for f in fields]
