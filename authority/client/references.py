@@ -1,16 +1,18 @@
 """From the names that people type to the API's paths."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from urllib.parse import unquote
 
 from authority.client.errors import RequestFailed
 from authority.client.management import Management, Record, path_of
+from authority.text import comparable_name
 from authority.veraid import InvalidValue, normalize_org_name
 
 # No dot or slash, with which an id could name its parent, and so have that deleted.
 _ID = r"[0-9A-Za-z-]{1,64}"
+# A UUID, or the shorter id of something that was imported. No spec may have such a name.
+SURELY_ID = re.compile(r"[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}|[0-9a-f]{24}", re.IGNORECASE)
 _MEMBER_PATH = re.compile(rf"(?:/?orgs/([^/]+)/members|([^/@]+))/({_ID})")
 
 
@@ -43,8 +45,9 @@ def member_path(api: Management, member: str) -> str:
     parent = f"{org_path(org)}/members"
     # A regular member may not list the org, so their own memberships come first.
     for listing in "/me", parent:
-        if path := _find(api.list(listing), parent, name):
-            return path
+        members = (each for each in api.list(listing) if path_of(each).startswith(f"{parent}/"))
+        if found := _namesakes(members, name, is_unique=True):
+            return path_of(_only(found, name, "member"))
     raise RequestFailed(
         f"{org.strip()} has no member named {name.strip()}. "
         f"Members go by name, not by email: see `veraid member list {org.strip()}`."
@@ -65,6 +68,29 @@ def member_item_path(api: Management, collection: str, member: str, item_id: str
     return member_path(api, member) + rest
 
 
+def named_item_path(
+    api: Management, collection: str, member: str, item: str | None, noun: str
+) -> str:
+    """The same for things that have names, which will do for an id."""
+    if item is None or SURELY_ID.fullmatch(item.strip()):
+        return member_item_path(api, collection, member, item)
+    return find_named(api, f"{member_path(api, member)}/{collection}", item, noun)
+
+
+def find_named(api: Management, listing: str, name: str, noun: str) -> str:
+    """The path of the one record that has this id or name."""
+    records = list(api.list(listing))
+    found = [
+        each
+        for each in records
+        if name.strip() in (each.get("id"), path_of(each).rpartition("/")[2])
+    ]
+    if found := found or _namesakes(records, name):
+        return path_of(_only(found, name, noun))
+    names = ", ".join(sorted({str(each["name"]) for each in records if each.get("name")})[:20])
+    raise RequestFailed(f"No {noun} here has that name or ID. The names are: {names or 'none'}.")
+
+
 def _own_path(api: Management) -> str:
     memberships = list(api.list("/me"))
     if len(memberships) != 1:
@@ -73,14 +99,19 @@ def _own_path(api: Management) -> str:
     return path_of(memberships[0])
 
 
-def _find(members: Iterable[Record], parent: str, name: str) -> str | None:
-    for member in members:
-        is_namesake = _fold(str(member.get("name") or "")) == _fold(name.strip())
-        if is_namesake and path_of(member).startswith(f"{parent}/"):
-            return path_of(member)
-    return None
+def _namesakes(records: Iterable[Record], name: str, *, is_unique: bool = False) -> list[Record]:
+    """Those whose name looks like this one. If names are unique, an exact match ends the search."""
+    wanted, found = comparable_name(name), []
+    for record in records:
+        if is_unique and record.get("name") == name.strip():
+            return [record]
+        if record.get("name") and comparable_name(str(record["name"])) == wanted:
+            found.append(record)
+    return found
 
 
-def _fold(name: str) -> str:
-    """As the server does to keep names unique."""
-    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).casefold())
+def _only(found: list[Record], name: str, noun: str) -> Record:
+    if len(found) > 1:
+        paths = ", ".join(map(path_of, found[:10]))
+        raise InvalidValue(f"More than one {noun} is named {name.strip()}. Give a path: {paths}")
+    return found[0]

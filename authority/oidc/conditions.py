@@ -85,6 +85,14 @@ def parse_conditions(claims: object) -> tuple[ClaimCondition, ...]:
     return tuple(_parse_condition(name, rule) for name, rule in claims.items())
 
 
+def describe_condition(name: str, rule: object) -> str:
+    """In short, as `ref=main`, `env=prod|test` or, for a glob, `ref~v*`."""
+    if isinstance(rule, Mapping):
+        return f"{name}~{rule.get('glob')}"
+    values = rule if isinstance(rule, list) else [rule]
+    return f"{name}={'|'.join(str(_spell(value)) for value in values)}"
+
+
 def is_text(value: object) -> bool:
     """Whether this is a non-empty string that any database or log can hold."""
     return isinstance(value, str) and value != "" and not _NOT_TEXT.search(value)

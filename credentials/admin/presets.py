@@ -10,6 +10,7 @@ from urllib.parse import quote
 from urllib3.util import parse_url
 
 from authority.config import GITHUB_ISSUER
+from credentials.curl_command import exchange_with_curl
 from credentials.models import SignatureSpec
 
 _GOOGLE_ISSUER = "https://accounts.google.com"
@@ -50,8 +51,9 @@ permissions:
   id-token: write
 steps:
   - run: |
-      TOKEN=$(curl -sS --fail -H "Authorization: Bearer $ACTIONS_ID_TOKEN_REQUEST_TOKEN" \\
-        "$ACTIONS_ID_TOKEN_REQUEST_URL&audience={audience_in_url}" | jq -r .value)
+      TOKEN=$(curl -sS --fail-with-body \\
+        -H "Authorization: Bearer $ACTIONS_ID_TOKEN_REQUEST_TOKEN" \\
+        "$ACTIONS_ID_TOKEN_REQUEST_URL&audience={audience_in_url}" | jq -r '.value // error')
       {exchange}""",
         {
             "provider_issuer_url": GITHUB_ISSUER,
@@ -87,8 +89,8 @@ sign:
         "a script that runs as the service account",
         """\
 ACCOUNT=http://metadata.google.internal/computeMetadata/v1/instance/service-accounts/default
-TOKEN=$(curl -sS --fail -H 'Metadata-Flavor: Google' \\
-  "$ACCOUNT/identity?audience={audience_in_url}&format=full")
+TOKEN=$(curl -sS --fail-with-body -H 'Metadata-Flavor: Google' \\
+  "$ACCOUNT/identity?audience={audience_in_url}&format=full") || {{ echo "$TOKEN" >&2; false; }}
 {exchange}""",
         {"provider_issuer_url": _GOOGLE_ISSUER, "jwt_subject_claim": "email"},
         {"jwt_subject_value": "app@acme.iam.gserviceaccount.com"},
@@ -164,9 +166,8 @@ def platform_of(auth: Mapping[str, Any]) -> Platform:
 def snippet_for(spec: SignatureSpec) -> str:
     """Any member can choose a spec's audience, so it is quoted for wherever it lands."""
     audience = spec.auth.get("audience", spec.exchange_url)
-    url = shlex.quote(spec.exchange_url)
     return platform_of(spec.auth).snippet.format(
-        exchange=f'curl -sS --fail -H "Authorization: Bearer $TOKEN" -o bundle.der {url}',
+        exchange=exchange_with_curl(spec.exchange_url),
         audience_in_url=quote(audience, safe=":/"),
         audience_in_yaml=json.dumps(audience),
         audience_in_shell=shlex.quote(audience),

@@ -5,12 +5,14 @@ import os
 import pty
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from click.testing import CliRunner
 from cryptography.hazmat.primitives import serialization
 
+from authority.client.cli import veraid
 from authority.sandbox.dns import DnsRoot
 from tests.support.api import API_AUDIENCE, SUPER_ADMIN
 from tests.support.installation import Installation
@@ -109,3 +111,18 @@ def signed_in(command, server, email=SUPER_ADMIN):
 
 def anchors_option(server):
     return "--trust-anchors", server.installation.environment["AUTHORITY_TRUST_ANCHORS"]
+
+
+class InProcess(Command):
+    """The same command without the cost of starting Python, for tests that run it many times."""
+
+    def using(self, **environment):
+        return InProcess(self.directory, **super().using(**environment).environment)
+
+    def run(self, *arguments, input=b""):
+        environment = dict.fromkeys(os.environ) | self.environment
+        with chdir(self.directory):
+            done = CliRunner().invoke(
+                veraid, list(map(str, arguments)), input, environment, catch_exceptions=False
+            )
+        return Result(done.exit_code, done.stdout_bytes, done.stderr)

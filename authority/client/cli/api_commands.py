@@ -105,11 +105,14 @@ def delete(api: Management, path: str, what: str, *, yes: bool) -> None:
     note(f"Deleted {what}.")
 
 
-def update(api: Management, path: str, what: str, changes: Record) -> None:
+def update(
+    api: Management, path: str, what: str, changes: Record, keep_empty: Iterable[str] = ()
+) -> None:
     """An empty value clears its field."""
     if not changes:
         raise InvalidValue("Say what to change: --help lists the options.")
-    api.send("PATCH", path, {name: None if new == "" else new for name, new in changes.items()})
+    cleared = {name: None for name, new in changes.items() if new == "" and name not in keep_empty}
+    api.send("PATCH", path, changes | cleared)
     note(f"Updated {what}.")
 
 

@@ -6,7 +6,7 @@ from authority.client.cli import api_commands, key_changes, options
 from authority.client.cli.api_commands import MEMBER_HELP, Printer, managing
 from authority.client.cli.terminal import note
 from authority.client.management import Management, given
-from authority.client.references import member_item_path, member_path
+from authority.client.references import member_path, named_item_path
 
 _COLLECTION = "api-keys"
 _COLUMNS = {
@@ -17,6 +17,8 @@ _COLUMNS = {
     "Last used": "lastUsedAt",
 }
 _FIELDS = {**_COLUMNS, "Path": "self"}
+
+_key_argument = click.argument("item_id", metavar="[NAME|ID]", required=False)
 
 
 @click.group("api-key", epilog=MEMBER_HELP)
@@ -52,19 +54,19 @@ def create(api: Management, out: Printer, member: str, name: str, expires: str |
 
 @command.command()
 @click.argument("member")
-@api_commands.id_argument
+@_key_argument
 @managing
 def show(api: Management, out: Printer, member: str, item_id: str | None) -> None:
     """Show an API key, without its secret."""
-    out.one(api.read(member_item_path(api, _COLLECTION, member, item_id)), _FIELDS)
+    out.one(api.read(named_item_path(api, _COLLECTION, member, item_id, "API key")), _FIELDS)
 
 
 @command.command()
 @click.argument("member")
-@api_commands.id_argument
+@_key_argument
 @api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, member: str, item_id: str | None, yes: bool) -> None:
     """Revoke an API key."""
-    path = member_item_path(api, _COLLECTION, member, item_id)
+    path = named_item_path(api, _COLLECTION, member, item_id, "API key")
     api_commands.delete(api, path, f"the API key {path}", yes=yes)

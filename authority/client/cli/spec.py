@@ -1,6 +1,7 @@
 """`veraid spec`"""
 
 import os
+import re
 from typing import Any
 
 import click
@@ -8,14 +9,14 @@ import click
 from authority.client.cli import FAILED, api_commands, plaintexts
 from authority.client.cli.api_commands import MEMBER_HELP, Columns, Printer, managing
 from authority.client.cli.inputs import read_file
-from authority.client.cli.spec_options import spec_body, spec_options
-from authority.client.cli.terminal import say, show_json
+from authority.client.cli.spec_options import spec_body, spec_changes, spec_options
+from authority.client.cli.terminal import note, say, show_json
 from authority.client.management import Management, Record
 from authority.client.reading import read_token
-from authority.client.references import member_item_path, member_path
+from authority.client.references import member_path
+from authority.client.spec_references import COLLECTION, spec_path, specs_path
+from authority.oidc.conditions import describe_condition
 from authority.veraid import InvalidValue, decode_base64
-
-_COLLECTION = "signature-specs"
 
 
 def _subject(spec: Record) -> str:
@@ -26,21 +27,36 @@ def _subject(spec: Record) -> str:
 
 
 def _options(spec: Record) -> object:
-    auth, shown = spec.get("auth"), ("type", "providerIssuerUrl", "jwtSubject")
+    auth, shown = spec.get("auth"), ("type", "providerIssuerUrl", "jwtSubject", "claims")
     if not isinstance(auth, dict):
         return None
     return {name: value for name, value in auth.items() if not name.startswith(shown)}
 
 
+def _conditions(spec: Record) -> str:
+    claims = api_commands.field(spec, "auth.claims")
+    rules = claims.items() if isinstance(claims, dict) else ()
+    return ", ".join([_subject(spec), *(describe_condition(*rule) for rule in sorted(rules))])
+
+
+def _state(spec: Record) -> str:
+    return "disabled" if spec.get("disabled") else "enabled"
+
+
 _COLUMNS: Columns = {
     "ID": "id",
+    "Name": "name",
+    "State": _state,
     "Issuer": "auth.providerIssuerUrl",
-    "Subject": _subject,
+    "Conditions": _conditions,
     "Service": "serviceOid",
     "TTL": "ttlSeconds",
+    "Last used": lambda spec: _to_the_second(spec.get("lastUsedAt")),
+    "Last refused": lambda spec: _to_the_second(spec.get("lastRefusedAt")),
 }
 _FIELDS: Columns = {
     "Exchange URL": "exchangeUrl",
+    "Member": "member",
     **_COLUMNS,
     "Options": _options,
     "Plaintext": lambda spec: plaintexts.summary(decode_base64(str(spec.get("plaintext", "")))),
@@ -49,25 +65,26 @@ _FIELDS: Columns = {
 }
 _CHECK_COLUMNS = {"Check": "name", "OK": "ok"}
 _FAILURE_FIELDS = {"Failed": "name", "Detail": "detail", "Expected": "expected", "Actual": "actual"}
+_SPEC_HELP = "SPEC is a name or ID. An exchange URL or ID needs no MEMBER before it."
+
+_spec_argument = click.argument("item_id", metavar="[SPEC]", required=False)
 
 
-@click.group("spec", epilog=MEMBER_HELP)
+@click.group("spec", epilog=f"{MEMBER_HELP} {_SPEC_HELP}")
 def command() -> None:
     """Manage signature specs. Each says whose tokens get which signature at its exchange URL."""
 
 
-def _path(api: Management, member: str, item_id: str | None) -> str:
-    """An exchange URL does for an id, with which it ends."""
-    item_id = item_id and item_id.rpartition("/signatureBundles/")[2]
-    return member_item_path(api, _COLLECTION, member, item_id)
-
-
 @command.command("list")
-@click.argument("member")
+@click.argument("owner", metavar="ORG|MEMBER")
 @managing
-def list_specs(api: Management, out: Printer, member: str) -> None:
-    """List a member's specs."""
-    out.many(api.list(f"{member_path(api, member)}/{_COLLECTION}"), _COLUMNS)
+def list_specs(api: Management, out: Printer, owner: str) -> None:
+    """List the specs of an org or a member."""
+    path = specs_path(api, owner)
+    specs = list(api.list(path))
+    out.many(specs, _COLUMNS if "/members/" in path else {"Member": "member", **_COLUMNS})
+    if count := sum(bool(spec.get("warnings")) for spec in specs):
+        note(f"{count} of them may be wrong. `veraid spec show` says why.")
 
 
 @command.command()
@@ -77,21 +94,77 @@ def list_specs(api: Management, out: Printer, member: str) -> None:
 def create(api: Management, out: Printer, member: str, **values: Any) -> None:
     """Create a spec, and show its exchange URL."""
     body = spec_body(**values)
-    out.one(api.create(f"{member_path(api, member)}/{_COLLECTION}", body), _FIELDS)
+    spec = api.create(f"{member_path(api, member)}/{COLLECTION}", body)
+    out.one(spec, _FIELDS)
+    _warn(spec)
 
 
-@command.command()
+@command.command(epilog=_SPEC_HELP)
 @click.argument("member")
-@api_commands.id_argument
+@_spec_argument
 @managing
 def show(api: Management, out: Printer, member: str, item_id: str | None) -> None:
-    """Show a spec."""
-    out.one(api.read(_path(api, member, item_id)), _FIELDS)
+    """Show a spec, and its latest refusals."""
+    path = spec_path(api, member, item_id)
+    spec = api.read(path)
+    out.one(spec, _FIELDS)
+    _warn(spec)
+    if spec.get("lastRefusedAt") and not out.as_json:
+        say()
+        say("Latest refusals:")
+        for refusal in api.list(f"{path}/refusals"):
+            times = "" if refusal.get("count") == 1 else f" ({refusal.get('count')} times)"
+            say(f"  {_to_the_second(refusal.get('at'))}  {refusal.get('summary')}{times}")
 
 
-@command.command()
+@command.command(epilog=_SPEC_HELP)
 @click.argument("member")
-@api_commands.id_argument
+@_spec_argument
+@spec_options
+@click.option("--drop-claim", "dropped", multiple=True, metavar="NAME", help="Stop requiring it.")
+@managing
+def update(api: Management, _: Printer, member: str, item_id: str | None, **values: Any) -> None:
+    """Change what the options name, and keep the rest and the exchange URL."""
+    path = spec_path(api, member, item_id)
+    changes = spec_changes(lambda: api.read(path), **values)
+    # An empty name clears it, but an empty plaintext is a value.
+    api_commands.update(api, path, f"the spec {path}", changes, keep_empty=("plaintext",))
+    _warn(api.read(path))
+
+
+@command.command(epilog=_SPEC_HELP)
+@click.argument("member")
+@_spec_argument
+@managing
+def disable(api: Management, _: Printer, member: str, item_id: str | None) -> None:
+    """Refuse every exchange until the spec is enabled again."""
+    path = spec_path(api, member, item_id)
+    api_commands.update(api, path, f"the spec {path}", {"disabled": True})
+
+
+@command.command(epilog=_SPEC_HELP)
+@click.argument("member")
+@_spec_argument
+@managing
+def enable(api: Management, _: Printer, member: str, item_id: str | None) -> None:
+    """Let a disabled spec issue again."""
+    path = spec_path(api, member, item_id)
+    api_commands.update(api, path, f"the spec {path}", {"disabled": False})
+
+
+def _warn(spec: Record) -> None:
+    warnings = spec.get("warnings")
+    for warning in warnings if isinstance(warnings, list) else []:
+        note(f"Warning: {warning}")
+
+
+def _to_the_second(time: object) -> object:
+    return re.sub(r"\.[0-9]+", "", time) if isinstance(time, str) else time
+
+
+@command.command(epilog=_SPEC_HELP)
+@click.argument("member")
+@_spec_argument
 @click.option("--token-file", metavar="FILE", help="The workload's JWT; or set VERAID_TOKEN.")
 @managing
 def test(
@@ -101,7 +174,7 @@ def test(
     if token_file is None and not os.environ.get("VERAID_TOKEN"):
         raise InvalidValue("There is no token to test: give --token-file, or set VERAID_TOKEN.")
     token = read_token(os.environ["VERAID_TOKEN"] if token_file is None else read_file(token_file))
-    report = api.create(f"{_path(api, member, item_id)}/test", {"token": token})
+    report = api.create(f"{spec_path(api, member, item_id)}/test", {"token": token})
     if out.as_json:
         show_json(report)
     else:
@@ -120,12 +193,12 @@ def _show_checks(out: Printer, checks: list[Record]) -> None:
             out.one(check, _FAILURE_FIELDS)
 
 
-@command.command()
+@command.command(epilog=_SPEC_HELP)
 @click.argument("member")
-@api_commands.id_argument
+@_spec_argument
 @api_commands.yes_option
 @managing
 def delete(api: Management, _: Printer, member: str, item_id: str | None, yes: bool) -> None:
     """Delete a spec, and so its exchange URL."""
-    path = _path(api, member, item_id)
+    path = spec_path(api, member, item_id)
     api_commands.delete(api, path, f"the spec {path}", yes=yes)

@@ -11,6 +11,7 @@ from authority.config import current_config
 from authority.outbound import HttpClient
 from authority.sandbox.provider import Provider
 from authority.veraid import verify_signature_bundle
+from credentials.curl_command import exchange_with_curl
 from credentials.models import SignatureSpec
 
 _NEXT_STEPS = """
@@ -24,7 +25,7 @@ The admin site:  {url}/admin/
 Paste these in another terminal. They get a workload's token, exchange it, and verify the result:
 
   TOKEN=$(curl -sS '{issuer}/token?sub={workload}&audience={exchange_url}')
-  curl -sS --fail -H "Authorization: Bearer $TOKEN" -o {bundle} '{exchange_url}'
+  {exchange}
   {veraid} verify {bundle} --service {service_oid} --trust-anchors {anchors}
 
 These call the management API as a super admin ({url}/docs describes it):
@@ -48,6 +49,7 @@ def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path, passw
         issuer=provider.issuer,
         workload=example.WORKLOAD,
         exchange_url=spec.exchange_url,
+        exchange=exchange_with_curl(spec.exchange_url, str(folder / "hello.der")),
         bundle=shlex.quote(str(folder / "hello.der")),
         veraid=shlex.quote(str(installed)) if installed.exists() else "veraid",
         service_oid=spec.service_oid,
