@@ -66,7 +66,7 @@ def send_bundle(
         return
     if not isinstance(middleware, Destination):
         raise JobFailed("Pub/Sub cannot carry the plain dialect. Set the org's awalaEndpoint.")
-    recipient_id = _register_pda(middleware, request.pda_base64)
+    recipient_id = _register_pda(middleware, request.whole_pda_base64)
     body = {
         "memberPublicKeyId": format_id(request.key_id),
         "memberBundle": base64.b64encode(issue().to_der()).decode(),

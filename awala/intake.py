@@ -17,7 +17,7 @@ from authority.veraid.keys import load_public_key
 from awala import event_sink
 from awala.messages import KeyImport, ReturnAddress, UnverifiedRequest
 from awala.models import AcceptedMessage
-from awala.operations import schedule_bundle
+from awala.operations import remove_unused_pdas, schedule_bundle, schedule_bundles
 from orgs import audit
 from orgs.locking import lock_orgs
 from orgs.models import ImportToken, MemberKey
@@ -58,11 +58,11 @@ def _spending(secret: UUID) -> Iterator[ImportToken | None]:
 
 def request_bundle(actor: audit.Actor, message: UnverifiedRequest, address: ReturnAddress) -> None:
     """Schedule a bundle for each registration of the key that signed the request."""
-    # Without the peer: no signature covers it, so whoever saw a request could claim its bundle.
+    # Without the peer or the org: they are not signed, so whoever saw a request could change them.
     digest = _digest(b"request", message.signature, message.signed_bytes)
     if _was_accepted(digest):
         return
-    keys = _keys_named(message.key_id_or_sha256)
+    keys = _keys_named(message)
     _verify(message, keys.first())
     with transaction.atomic():
         org_ids = set(keys.values_list("member__org_id", flat=True))
@@ -71,14 +71,15 @@ def request_bundle(actor: audit.Actor, message: UnverifiedRequest, address: Retu
         if not current:
             raise _unknown_key()
         _, is_new = AcceptedMessage.objects.get_or_create(digest=digest)
-        for key in current if is_new else ():
-            schedule_bundle(actor, key, message.start_at, address)
+        if is_new:
+            schedule_bundles(actor, current, message.start_at, address)
+    remove_unused_pdas()  # Those of the requests that these replace.
 
 
-def _keys_named(id_or_sha256: UUID | str) -> QuerySet[MemberKey]:
-    if isinstance(id_or_sha256, UUID):
-        return MemberKey.objects.filter(pk=id_or_sha256)
-    return MemberKey.objects.filter(public_key_sha256=id_or_sha256)
+def _keys_named(message: UnverifiedRequest) -> QuerySet[MemberKey]:
+    column = "pk" if isinstance(message.key_id_or_sha256, UUID) else "public_key_sha256"
+    keys = MemberKey.objects.filter(**{column: message.key_id_or_sha256})
+    return keys.filter(member__org__name=message.org_name) if message.org_name else keys
 
 
 def _verify(message: UnverifiedRequest, key: MemberKey | None) -> None:
@@ -100,7 +101,7 @@ def _verify(message: UnverifiedRequest, key: MemberKey | None) -> None:
 
 
 def _unknown_key() -> Problem:
-    advice = "No registered key has this id or SHA-256. Import the key first."
+    advice = "No registered key has this id or SHA-256. Import the key first, or check any orgName."
     return field_problem("publicKeyId", advice, ProblemType.BUNDLE_REQUEST_UNKNOWN_KEY)
 
 

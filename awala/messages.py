@@ -11,7 +11,7 @@ from typing import Self
 from authority.api.problems import ProblemType, checking, field_problem
 from authority.database import parse_id
 from authority.text import is_storable
-from authority.veraid import decode_base64, parse_public_key
+from authority.veraid import decode_base64, normalize_org_name, parse_public_key
 
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:[0-5]\d)", re.ASCII)
 _SHA256_HEX = re.compile(r"[0-9a-f]{64}")
@@ -51,13 +51,26 @@ class UnverifiedRequest:
     start_at: datetime
     signed_bytes: bytes = field(repr=False)
     signature: bytes = field(repr=False)
+    org_name: str | None = None
 
     @classmethod
     def parse(cls, fields: Fields) -> Self:
         key_id, start = _text(fields, "publicKeyId"), _text(fields, "memberBundleStartDate")
         pda = "" if fields.get("awalaPda") in (None, "") else _text(fields, "awalaPda")
         signed_bytes = (key_id + start + pda).encode()
-        return cls(_key_id(key_id), _start_date(start), signed_bytes, _binary(fields, "signature"))
+        signature = _binary(fields, "signature")
+        return cls(_key_id(key_id), _start_date(start), signed_bytes, signature, _org_name(fields))
+
+
+def _org_name(fields: Fields) -> str | None:
+    # If a slip were ignored, every org with the key would learn the member's return address.
+    for name in fields.keys() - {"orgName"}:
+        if re.sub(r"[\W_]", "", name).lower() in ("orgname", "org"):
+            raise field_problem("orgName", "Spell this field as orgName.")
+    if fields.get("orgName") is None:
+        return None
+    with checking("orgName"):
+        return normalize_org_name(_text(fields, "orgName"))
 
 
 def _key_id(text: str) -> uuid.UUID | str:

@@ -5,6 +5,16 @@ from authority.database import new_id
 from orgs.models import MemberKey
 
 
+class SharedPda(models.Model):
+    """A long PDA, stored once for all the requests that one message makes."""
+
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    base64 = models.TextField()
+
+    def __str__(self) -> str:
+        return f"shared PDA {self.id}"
+
+
 class BundleRequest(models.Model):
     """A bundle that we owe. The row goes once the middleware has taken the bundle."""
 
@@ -15,6 +25,8 @@ class BundleRequest(models.Model):
     # The way back: a peer in the CloudEvents dialect, a Parcel Delivery Authorisation in the plain.
     peer_id = models.TextField(blank=True)
     pda_base64 = models.TextField(blank=True)
+    # If this is set, `pda_base64` is only a placeholder.
+    shared_pda = models.ForeignKey(SharedPda, models.DO_NOTHING, null=True, related_name="requests")
     created_at = models.DateTimeField(default=timezone.now, editable=False)
 
     class Meta:
@@ -32,6 +44,10 @@ class BundleRequest(models.Model):
     @property
     def dialect(self) -> str:
         return "cloudevents" if self.peer_id else "plain"
+
+    @property
+    def whole_pda_base64(self) -> str:
+        return self.shared_pda.base64 if self.shared_pda else self.pda_base64
 
     @property
     def job_key(self) -> str:

@@ -1,5 +1,6 @@
 """Scheduling bundles, and following them up."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from django.db.models import CharField, OuterRef, QuerySet, Subquery, Value
@@ -11,21 +12,44 @@ from authority.jobs import queue
 from authority.jobs.lanes import lane_of
 from authority.jobs.models import Job
 from awala.messages import ReturnAddress
-from awala.models import BundleRequest
+from awala.models import BundleRequest, SharedPda
 from orgs import audit
 from orgs.locking import locked_member
 from orgs.models import EventType, MemberKey
 
 DELIVER_BUNDLE_JOB = "deliver-bundle"
 
+# Room for the few certificates of a real one. Release 1.0.0 can deliver only those that are copied.
+_MAX_COPIED_PDA_LENGTH = 8 * 1024
+
+
+def schedule_bundles(
+    actor: audit.Actor, keys: Sequence[MemberKey], start_at: datetime, address: ReturnAddress
+) -> None:
+    """One request for each key. Call it with their orgs locked."""
+    shared_pda = None
+    if len(keys) > 1 and len(address.pda_base64) > _MAX_COPIED_PDA_LENGTH:
+        shared_pda = SharedPda.objects.create(base64=address.pda_base64)
+        address = ReturnAddress(pda_base64="(shared)")
+    for key in keys:
+        schedule_bundle(actor, key, start_at, address, shared_pda)
+
 
 def schedule_bundle(
-    actor: audit.Actor, key: MemberKey, start_at: datetime, address: ReturnAddress
+    actor: audit.Actor,
+    key: MemberKey,
+    start_at: datetime,
+    address: ReturnAddress,
+    shared_pda: SharedPda | None = None,
 ) -> BundleRequest:
     """Make this the key's one request. Call it with the org locked."""
     replaced, _ = BundleRequest.objects.filter(key=key).delete()
     request = BundleRequest.objects.create(
-        key=key, start_at=start_at, peer_id=address.peer_id, pda_base64=address.pda_base64
+        key=key,
+        start_at=start_at,
+        peer_id=address.peer_id,
+        pda_base64=address.pda_base64,
+        shared_pda=shared_pda,
     )
     org = key.member.org
     queue.schedule(
@@ -39,6 +63,13 @@ def schedule_bundle(
     details = {**_describe(request), "replacesAnother": bool(replaced)}
     audit.record_for_member(EventType.MEMBER_BUNDLE_REQUESTED, actor, key.member, key.path, details)
     return request
+
+
+def remove_unused_pdas() -> None:
+    """No request comes to use a PDA after the commit that stores it, so this races with none."""
+    unused = SharedPda.objects.filter(requests=None)
+    if unused.exists():  # Or it would take SQLite's one write lock for nothing.
+        unused.delete()
 
 
 def retry_now(actor: audit.Actor, bundle_request: BundleRequest) -> None:

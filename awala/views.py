@@ -28,12 +28,13 @@ _EARLIER_TYPES = {
 log = structlog.get_logger()
 
 
-def _message(*required: str) -> Json:
+def _message(*required: str, **optional: Json) -> Json:
     pda = {**STRING, "format": "byte", "description": "Required without `ce-` headers."}
-    properties = {**dict.fromkeys(required, STRING), "awalaPda": pda}
+    properties = {**dict.fromkeys(required, STRING), "awalaPda": pda, **optional}
     return {"schema": {"type": "object", "required": list(required), "properties": properties}}
 
 
+_ORG_NAME = {**STRING, "description": "Only this org sends a bundle. Send it with a digest."}
 _RECEIVE = {
     "operationId": "awala",
     "summary": "Take a member's message from the Awala middleware",
@@ -45,7 +46,9 @@ _RECEIVE = {
         "required": True,
         "content": {
             KEY_IMPORT_TYPE: _message("publicKeyImportToken", "publicKey"),
-            BUNDLE_REQUEST_TYPE: _message("publicKeyId", "memberBundleStartDate", "signature"),
+            BUNDLE_REQUEST_TYPE: _message(
+                "publicKeyId", "memberBundleStartDate", "signature", orgName=_ORG_NAME
+            ),
             PUSH_TYPE: {"schema": PUSH_SCHEMA},
         },
     },

@@ -14,7 +14,7 @@ from authority.jobs.models import Job
 from authority.jobs.queue import JobFailed
 from authority.server.metrics import counts
 from awala import delivery, event_sink
-from awala.operations import DELIVER_BUNDLE_JOB
+from awala.operations import DELIVER_BUNDLE_JOB, remove_unused_pdas
 from credentials import spec_usage
 from credentials.models import SignatureSpec
 from credentials.wallet import jobs as wallet_jobs
@@ -77,6 +77,7 @@ def _remove_orphans(_: Job) -> None:
     orphans.remove_jobs(DELIVER_BUNDLE_JOB, lambda job: UUID(job.key), MemberKey)
     orphans.remove_jobs(event_sink.PUBLISH_EVENT_JOB, event_sink.key_id_of, MemberKey)
     orphans.remove_rows(SpentToken.objects.all(), "owner_id", SignatureSpec)
+    remove_unused_pdas()
 
 
 def _erase_offers(_: Job) -> None:

@@ -9,12 +9,13 @@ from django.utils import timezone
 
 from authority.api.problems import Problem
 from authority.jobs.models import Job
-from awala.models import BundleRequest
+from awala.models import BundleRequest, SharedPda
 from awala.operations import requests_with_progress, retry_now
 from orgs import jobs
 from orgs.models import Event
 from tests.support.api import refusal
-from tests.support.awala import BUNDLE_REQUEST, Sender, accepted, encode
+from tests.support.awala import BUNDLE_REQUEST, PDA, Sender, accepted, encode
+from tests.support.http import Reply
 from tests.support.tenants import TESTER, private_key
 
 BAD_SIGNATURE = (400, "bundle-request-invalid-signature")
@@ -63,6 +64,46 @@ def test_only_the_key_can_replace_its_request_and_each_field_is_signed(tenants, 
     ):
         assert refusal(alice.send(BUNDLE_REQUEST, fields)) == BAD_SIGNATURE
     assert BundleRequest.objects.get() == before
+
+
+def test_a_long_pda_is_stored_once_and_reaches_every_registration(work, tenants, middleware):
+    for member in (tenants.alice, tenants.bob, tenants.outsider):
+        tenants.add_key(member)
+    middleware.routes["/"] = Reply.json({"recipientId": "r"})
+    for peer in ("replaced", "x"):
+        Sender(tenants.as_nobody, peer.ljust(110_000, "x"), "plain").request_bundle()
+
+    assert SharedPda.objects.count() == 1
+    assert [len(each.pda_base64) < 100 for each in BundleRequest.objects.all()] == [True] * 3
+    work()
+    pdas = [each.body for each in middleware.requests if each.headers["Content-Type"] == PDA]
+    assert pdas == [encode(b"x" * 110_000).encode()] * 3
+    work()
+    assert not SharedPda.objects.exists()
+
+
+def test_a_request_that_names_its_org_reaches_no_other_org(tenants, sender, key_id):
+    tenants.add_key(tenants.outsider)
+    fields = sender.bundle_request()
+    accepted(sender.send(BUNDLE_REQUEST, fields | {"orgName": " Example.COM. "}))
+    for replay in (fields, fields | {"orgName": "other.example"}):
+        accepted(sender.send(BUNDLE_REQUEST, replay))
+    assert str(BundleRequest.objects.get().key_id) == key_id
+    assert Event.objects.filter(type="member-bundle-requested").count() == 1
+
+
+@pytest.mark.any_database
+def test_a_wrong_or_mistyped_org_name_schedules_nothing(alice, key_id):
+    for name in (key_id, alice.key_sha256):
+        fields = alice.bundle_request(name) | {"orgName": "other.example"}
+        assert refusal(alice.send(BUNDLE_REQUEST, fields)) == (400, "bundle-request-unknown-key")
+    slips = [{"orgName": value} for value in ("", 7, "not a domain")] + [
+        {"org_name": "example.com"}
+    ]
+    for slip in slips:
+        response = alice.send(BUNDLE_REQUEST, alice.bundle_request() | slip)
+        assert (response.status_code, b"orgName" in response.content) == (400, True)
+    assert not BundleRequest.objects.exists()
 
 
 def test_an_unknown_key_is_refused(alice):

@@ -67,8 +67,13 @@ def fill_keri(tenants, member):
     tenants.as_root.create(f"{member.path}/keri-identities", body)
 
 
+def fill_shared_pda(tenants, member):
+    tenants.add_key(member)
+    Sender(tenants.as_nobody, "long" * 2000, "plain").request_bundle(start="9000-01-01T00:00:00Z")
+
+
 # A new table needs a function here that gives it a row for the member or their org.
-FILLERS = [fill_core, fill_awala, fill_keri, fill_wallet]
+FILLERS = [fill_core, fill_awala, fill_keri, fill_shared_pda, fill_wallet]
 
 
 @pytest.fixture
