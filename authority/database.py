@@ -1,9 +1,8 @@
-"""What the ORM leaves to us: ids, dead connections, hot statements and pruning."""
+"""What the ORM leaves to us: ids, hot statements and pruning."""
 
 import functools
 import re
 import secrets
-import select
 import uuid
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
@@ -11,6 +10,8 @@ from typing import Any
 
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import QuerySet
+
+from authority.connections import is_pooled
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _VERSION_AND_VARIANT = 0x7 << 76 | 0b10 << 62
@@ -69,20 +70,6 @@ def _from_object_id(digits: str) -> uuid.UUID:
     return uuid.UUID(f"{milliseconds:012x}800{digits[8]}8{digits[9:]}")
 
 
-def drop_dead_connection() -> None:
-    """Reconnect if PostgreSQL hung up on this thread, without the round trip of a ping."""
-    connection = connections[DEFAULT_DB_ALIAS]
-    if connection.vendor != "postgresql" or connection.connection is None:
-        return
-    if not connection.connection.closed:
-        # An idle connection has nothing to read, unless it is the server's goodbye.
-        poller = select.poll()
-        poller.register(connection.connection.fileno(), select.POLLIN)
-        if not poller.poll(0):
-            return
-    connection.close()
-
-
 def hot_select(sql: str, parameters: Sequence[Any]) -> tuple[Any, ...] | None:
     """The first row, if there is one."""
     rows, _ = run_hot_statement(sql, parameters)
@@ -110,6 +97,9 @@ def _driver_cursor(connection: Any) -> Any:
     cursor = getattr(connection, "driver_cursor", None)
     if cursor is None or cursor.connection is not connection.connection:
         connection.ensure_connection()
+        # A prepared statement lives in one session, and a pooler moves us between sessions.
+        if connection.vendor == "postgresql" and not is_pooled(connection.connection):
+            connection.connection.prepare_threshold = 0
         driver = connection.Database
         kind = driver.RawCursor if connection.vendor == "postgresql" else driver.Cursor
         cursor = connection.driver_cursor = kind(connection.connection)

@@ -7,8 +7,8 @@ from django.conf import settings as django_settings
 from django.db import connections
 
 from authority.config import read_config
+from authority.config.database_url import postgresql_settings
 from authority.config.environment import Environment
-from authority.config.storage import postgresql_settings
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
 from tests.support.admin_client import PASSWORD, Browser

@@ -4,7 +4,6 @@ import ipaddress
 from urllib.parse import urlsplit
 
 from django.core.exceptions import DisallowedHost
-from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.template.loader import render_to_string
 
@@ -14,6 +13,7 @@ from authority.api.middleware import Handler
 from authority.api.origin import client_address
 from authority.api.problems import Problem
 from authority.config import current_config
+from authority.connections import notice_outage
 
 
 class BrowserMiddleware:
@@ -33,7 +33,7 @@ class BrowserMiddleware:
         return self.get_response(request)
 
     def process_exception(self, _: HttpRequest, error: Exception) -> HttpResponse | None:
-        if not isinstance(error, Problem | OperationalError | InterfaceError):
+        if not (isinstance(error, Problem) or notice_outage(error)):
             return None
         problem = as_problem(error)
         return _error_page(problem.status, problem.type.title, problem.detail)

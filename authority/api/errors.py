@@ -2,11 +2,11 @@
 
 import structlog
 from django.core.exceptions import TooManyFieldsSent
-from django.db import InterfaceError, OperationalError
 from django.http import HttpResponse, JsonResponse
 from rest_framework.exceptions import MethodNotAllowed
 
 from authority.api.problems import CONTENT_TYPE, Problem, ProblemType
+from authority.connections import notice_outage
 from authority.keystores import KeyStoreError
 from authority.oidc import ExpiredToken, InvalidToken, KeysUnavailable
 
@@ -44,7 +44,7 @@ def as_problem(error: Exception) -> Problem:
             return Problem(ProblemType.INVALID_REQUEST, "The request has too many parameters.")
         case KeyStoreError():
             return _outage(ProblemType.KEY_STORE_UNAVAILABLE, error)
-        case OperationalError() | InterfaceError():
+        case _ if notice_outage(error):
             return _outage(ProblemType.DATABASE_UNAVAILABLE, error)
     log.error("request failed", exc_info=error)
     return Problem(ProblemType.INTERNAL_ERROR, "Give the operator this answer's request id.")

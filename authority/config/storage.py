@@ -7,8 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import environ
-
+from authority.config.database_url import postgresql_settings
 from authority.config.environment import BadSetting, Environment
 
 SQLITE_FILE_NAME = "authority.sqlite3"
@@ -76,23 +75,4 @@ def sqlite_settings(path: Path) -> dict[str, Any]:
             # What we acknowledge survives a power cut, and a deleted key is overwritten.
             "init_command": "PRAGMA synchronous=FULL; PRAGMA secure_delete=ON",
         },
-    }
-
-
-def postgresql_settings(url: str) -> dict[str, Any]:
-    advice = "must look like postgres://USER:PASSWORD@HOST/NAME; leave it unset for SQLite"
-    if not url.startswith(("postgres://", "postgresql://")):
-        raise BadSetting("DATABASE_URL", advice)
-    try:
-        settings: dict[str, Any] = environ.Env.db_url_config(url)
-    except ValueError:
-        raise BadSetting("DATABASE_URL", advice) from None
-    if not settings.get("NAME"):
-        raise BadSetting("DATABASE_URL", advice)
-    # A database that has vanished must give a quick 503, not a thread that hangs.
-    timeouts = {"connect_timeout": 3, "tcp_user_timeout": 5000, "keepalives_idle": 10}
-    # Only `run_hot_statement` makes statements that can be prepared.
-    return {
-        **settings,
-        "OPTIONS": {**timeouts, "prepare_threshold": 0, **settings.get("OPTIONS", {})},
     }

@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from datetime import datetime
 
 import structlog
-from django.db import InterfaceError, OperationalError, connection
+from django.db import connection
 from django.utils import timezone
 
-from authority.database import drop_dead_connection
+from authority.connections import drop_dead_connection, notice_outage
 from authority.jobs import leases, queue
 from authority.jobs.fair_scheduling import FairScheduler, Kind
 from authority.jobs.models import Job
@@ -168,11 +168,10 @@ class Worker:
         """Nothing ends the worker. A job that could not be settled runs again after its lease."""
         try:
             yield
-        except (OperationalError, InterfaceError) as error:
-            if not self._is_database_down:
+        except Exception as error:
+            if not notice_outage(error):
+                log.exception("the worker failed")
+            elif not self._is_database_down:
                 log.error("the worker cannot use the database", cause=str(error))
-            self._is_database_down = True
-            connection.close()
-        except Exception:
-            log.exception("the worker failed")
+                self._is_database_down = True
             connection.close()

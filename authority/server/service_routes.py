@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 
+from django.db import OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.renderers import OpenApiJsonRenderer
@@ -10,6 +11,7 @@ from drf_spectacular.renderers import OpenApiJsonRenderer
 from authority.api.middleware import require_method
 from authority.api.problems import ProblemType
 from authority.api.schema import Json, described, problem_responses
+from authority.connections import is_read_only
 from orgs.models import Org
 
 
@@ -24,11 +26,13 @@ def _operation(operation_id: str, summary: str, *problems: ProblemType) -> Json:
 
 
 def readiness(name: str) -> Callable[[HttpRequest], HttpResponse]:
-    summary = "Check that the database answers"
+    summary = "Check that the database answers, and is not read-only"
 
     @described(get=_operation(name, summary, ProblemType.DATABASE_UNAVAILABLE))
     def view(request: HttpRequest) -> HttpResponse:
         Org.objects.exists()  # First, since HAProxy's check asks with OPTIONS.
+        if is_read_only():
+            raise OperationalError("The database is read-only")
         require_method(request, "GET", "HEAD")
         return JsonResponse({"status": "ready"})
 

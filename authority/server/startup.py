@@ -1,8 +1,5 @@
 """What must hold before a process serves or works."""
 
-import fcntl
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.util import find_spec
 
 import structlog
@@ -14,12 +11,11 @@ from django.db.migrations.loader import MigrationLoader
 from authority.config import current_config
 from authority.config.environment import BadSetting
 from authority.keystores import KeyStoreMisconfigured, WrongMasterKey
+from authority.server.migration_lock import one_at_a_time, upgrade_in_steps
 from authority.services import services
 from credentials.bridge.token_keys import ensure_key
 from orgs.master_keys import check_master_keys, reclaim_found_keys
 from orgs.models import Org
-
-_ADVISORY_LOCK_ID = int.from_bytes(b"veraid")
 
 log = structlog.get_logger()
 
@@ -34,7 +30,7 @@ def prepare() -> None:
     migrate()
     require_master_keys()
     reclaim_found_keys()
-    with _one_at_a_time():
+    with one_at_a_time():
         ensure_key()
     if "MONGODB_URI" in dict(current_config().warnings) and not Org.objects.exists():
         log.warning(
@@ -60,7 +56,8 @@ def require_master_keys() -> None:
 
 
 def migrate() -> None:
-    with _one_at_a_time():
+    upgrade_in_steps()
+    with one_at_a_time():
         if connection.vendor == "sqlite":
             with connection.cursor() as cursor:
                 cursor.execute("PRAGMA journal_mode=WAL")
@@ -76,18 +73,3 @@ def has_unknown_migrations(database: BaseDatabaseWrapper) -> bool:
     """Whether a later version has used the database."""
     loader = MigrationLoader(database)
     return bool(loader.applied_migrations.keys() - loader.disk_migrations.keys())
-
-
-@contextmanager
-def _one_at_a_time() -> Iterator[None]:
-    if connection.vendor == "sqlite":
-        with (current_config().data_dir / "migration.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            yield
-        return
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_advisory_lock(%s)", [_ADVISORY_LOCK_ID])
-    try:
-        yield
-    finally:
-        connection.close()  # Which releases the lock.

@@ -16,7 +16,7 @@ from django.conf import settings
 from django.db import connections
 from django.utils import timezone
 
-from authority.config.storage import postgresql_settings
+from authority.config.database_url import postgresql_settings
 from authority.jobs import leases
 from authority.jobs.fair_scheduling import FairScheduler, Kind
 from authority.jobs.lanes import lane_of

@@ -5,6 +5,7 @@ import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
+import psycopg
 import pytest
 
 from authority.server.gunicorn_app import THREADS
@@ -68,11 +69,37 @@ def test_a_restart_between_requests_fails_none_and_background_work_goes_on(pair,
     postgres.stop()
     postgres.start()
 
-    assert {answer.status for answer in burst(targets)} == {200}
+    assert {answer.status for answer in burst(pair.targets()[:1] * THREADS)} == {200}
+    # PgBouncer itself refuses clients for a moment, if it has tried to connect meanwhile.
+    wait_until(lambda: {answer.status for answer in burst(targets)} == {200}, "the pooler")
     pair.replicas[0].add_org("afterwards.example")
     pair.query("UPDATE jobs_job SET run_at = now()")
     checks = "SELECT 1 FROM orgs_dnscheck JOIN orgs_org ON id = org_id WHERE name = %s"
     wait_until(lambda: pair.query(checks, "afterwards.example"), "the worker to check DNS")
+
+
+def test_connections_that_a_failover_leaves_on_a_read_only_server_are_replaced(pair):
+    """A session keeps the default that it began with, as if it were connected to another server."""
+    alter = f"ALTER DATABASE {pair.database_url.rpartition('/')[2]} "
+    with (
+        pair.under_load(tolerating=[503]) as load,
+        psycopg.connect(pair.database_url, autocommit=True) as admin,
+    ):
+        admin.execute(alter + "SET default_transaction_read_only = on")
+        try:
+            admin.execute(
+                "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
+                "WHERE datname = current_database() AND pid <> pg_backend_pid()"
+            )
+            pair.wait_for_both(load, 503)
+            for replica in pair.replicas:
+                assert refusal(replica.nobody.get("/readyz")) == (503, "database-unavailable")
+        finally:
+            admin.execute(alter + "RESET default_transaction_read_only")
+        targets = pair.targets() * THREADS
+        wait_until(lambda: {answer.status for answer in burst(targets)} == {200}, "recovery")
+
+    assert [replica.nobody.get("/readyz").status_code for replica in pair.replicas] == [200, 200]
 
 
 @contextlib.contextmanager

@@ -42,6 +42,18 @@ class Postgres:
     def stop(self, mode="fast"):
         self._run("pg_ctl", "stop", "-w", "-m", mode)
 
+    def restart_as_standby(self):
+        self.stop()
+        (self._directory / "data" / "standby.signal").touch()
+        self.start()
+
+    def promote(self):
+        self._run("pg_ctl", "promote", "-w")
+
+    @property
+    def socket_folder(self):
+        return self._directory
+
     def url(self, database="postgres"):
         return f"postgres://postgres@127.0.0.1:{self.port}/{database}"
 

@@ -14,6 +14,7 @@ from authority.veraid import TEST_SERVICE_OID, verify_signature_bundle
 from tests.support.api import PLAINTEXT
 from tests.support.installation import Installation, postgres_environment
 from tests.support.load import Load, Target
+from tests.support.pgbouncer import PgBouncer
 
 _VERIFIED_SAMPLE = 25
 _ESTABLISHED, _CLOSE_WAIT = "01", "08"  # As /proc/net/tcp writes them.
@@ -44,7 +45,10 @@ class HangingDns(DnsRoot):
 
 
 class Pair(contextlib.ExitStack):
-    """Both start at the same moment on an empty database. `spec` is ready to exchange."""
+    """Both start at the same moment on an empty database. `spec` is ready to exchange.
+
+    The second goes through PgBouncer in transaction mode, so each fault is met both ways.
+    """
 
     def __init__(self, directory, postgres, provider, *arguments, workers=1, **environment):
         super().__init__()
@@ -59,17 +63,20 @@ class Pair(contextlib.ExitStack):
             self.installation = stack.enter_context(
                 Installation(directory, self.dns, provider, **environment)
             )
-            self.replicas = [self.start(), self.start()]
+            pooled_url = stack.enter_context(PgBouncer(postgres)).url(self.database_url)
+            self._database_urls = self.database_url, pooled_url
+            self.replicas = [self.start(0), self.start(1)]
             for replica in self.replicas:
                 replica.wait_until_ready()
             self.spec = self.onboard()
             self.push(stack.pop_all())
 
-    def start(self, port=None):
-        return self.installation.serve(*self._arguments, port=port, **self._serve)
+    def start(self, index, port=None):
+        url = self._database_urls[index]
+        return self.installation.serve(*self._arguments, port=port, DATABASE_URL=url, **self._serve)
 
     def restart(self, index):
-        self.replicas[index] = self.start(self.replicas[index].port).wait_until_ready()
+        self.replicas[index] = self.start(index, self.replicas[index].port).wait_until_ready()
 
     def new_org_name(self):
         return f"tenant-{next(self._numbers)}.example"

@@ -8,6 +8,7 @@ from django.db.models import Count, Max
 from django.utils import timezone
 
 from authority.commands.doctor.findings import Finding, ok, problem, warning
+from authority.connections import is_pooled, is_read_only
 from authority.jobs import queue
 from authority.jobs.models import Job
 from authority.server import startup
@@ -36,10 +37,10 @@ def check_storage() -> Iterator[Finding]:
             cursor.execute("PRAGMA quick_check(1)")
             if (verdict := cursor.fetchone()[0]) != "ok":
                 yield problem(DATABASE, f"The file is damaged: {verdict}", "Restore a backup.")
-            return
-        cursor.execute("SHOW transaction_read_only")
-        if cursor.fetchone()[0] == "on":
-            yield problem(DATABASE, "It is read-only.", "Point DATABASE_URL at the primary.")
+        elif is_pooled(connection.connection):
+            yield ok(DATABASE, "It is reached through a connection pooler.")
+    if is_read_only():
+        yield problem(DATABASE, "It is read-only.", "Point DATABASE_URL at the primary.")
 
 
 def check_worker() -> Iterator[Finding]:
