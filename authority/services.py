@@ -13,9 +13,15 @@ from authority.outbound import HttpClient
 
 class Services:
     def __init__(self, config: Config) -> None:
+        client = functools.partial(
+            HttpClient,
+            ca_bundle=config.ca_bundle,
+            more_cas=tuple(config.egress.cas),
+            proxies=config.egress.proxies,
+        )
         # A tenant's URL is guarded. The operator's is trusted, and never shares a cache with one.
-        self.tenant_http = HttpClient(config.allowed_networks, config.ca_bundle)
-        self.operator_http = HttpClient(ca_bundle=config.ca_bundle, trusted=True)
+        self.tenant_http = client(config.allowed_networks)
+        self.operator_http = client(trusted=True)
         self.tenant_key_sets = KeySetCache(self.tenant_http)
         self.operator_key_sets = KeySetCache(self.operator_http)
         self.resolver = Resolver(config.dns_resolvers, self.operator_http)

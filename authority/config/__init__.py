@@ -10,6 +10,7 @@ from django.conf import settings
 
 from authority import keystores
 from authority.config import values
+from authority.config.egress import Egress, read_egress
 from authority.config.environment import BadSetting, Environment, parsed, split_list
 from authority.config.pubsub import OUTGOING_CHANNEL, PubSubConfig, read_pubsub
 from authority.config.quotas import Quota, read_quotas
@@ -17,6 +18,7 @@ from authority.config.storage import Storage
 from authority.config.values import Network
 from authority.dnssec import IANA, TrustAnchors
 from authority.dnssec.resolver import DEFAULT_RESOLVERS
+from authority.oidc import ClaimCondition
 
 DEFAULT_BIND = "127.0.0.1:8080"
 GITHUB_ISSUER = "https://token.actions.githubusercontent.com"
@@ -41,10 +43,12 @@ class Config:
     bound_address: str = DEFAULT_BIND
     super_admins: frozenset[str]
     identity_provider: IdentityProvider | None
+    email_claim: ClaimCondition
     dns_resolvers: tuple[str, ...]
     trust_anchors: TrustAnchors
     allowed_networks: tuple[Network, ...]
     ca_bundle: Path | None
+    egress: Egress
     trusted_proxies: tuple[Network, ...]
     proxy_checks_certificates: bool
     idle_timeout_seconds: int
@@ -85,15 +89,18 @@ def current_config() -> Config:
 def read_config(env: Environment) -> Config:
     storage, pubsub = Storage(env), read_pubsub(env)
     outgoing_url = None if pubsub.is_transport else env.optional(OUTGOING_CHANNEL, values.url)
+    egress = read_egress(env)
     return Config(
         explicit_public_url=env.optional("AUTHORITY_PUBLIC_URL", values.origin),
         super_admins=frozenset(env.values("AUTHORITY_SUPERADMIN", values.email)),
         identity_provider=_read_identity_provider(env),
+        email_claim=env.value("AUTHORITY_EMAIL_CLAIM", ClaimCondition.present, "email"),
         dns_resolvers=env.values("AUTHORITY_DNS_RESOLVERS", values.resolver_address)
         or tuple(DEFAULT_RESOLVERS),
         trust_anchors=env.optional("AUTHORITY_TRUST_ANCHORS", values.trust_anchors_file) or IANA,
         allowed_networks=env.values("AUTHORITY_ALLOWED_NETWORKS", values.network),
         ca_bundle=env.optional("AUTHORITY_CA_BUNDLE", values.ca_bundle_file),
+        egress=egress,
         trusted_proxies=env.values("AUTHORITY_TRUSTED_PROXIES", values.network),
         proxy_checks_certificates=env.value(
             "AUTHORITY_PROXY_CHECKS_CERTIFICATES", values.boolean, "false"
@@ -128,7 +135,7 @@ def read_config(env: Environment) -> Config:
         ),
         data_dir=storage.data_dir,
         database=storage.database(),
-        warnings=tuple(env.warnings()),  # Only now is every setting's name known.
+        warnings=(*egress.warnings, *env.warnings()),  # Only now is every setting's name known.
     )
 
 

@@ -54,7 +54,11 @@ class _HttpsServer:
         headers = {"Content-Type": _MEDIA_TYPE, "Accept": _MEDIA_TYPE}
         try:
             response = self._http.post(
-                self._url, query.to_wire(), headers=headers, timeout_seconds=_time_left(deadline)
+                self._url,
+                query.to_wire(),
+                headers=headers,
+                timeout_seconds=_time_left(deadline),
+                http2=True,  # Quad9 and Unbound speak nothing else.
             )
         except OutboundError as error:
             raise NoReply(str(error)) from error

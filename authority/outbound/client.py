@@ -1,24 +1,21 @@
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from http import HTTPStatus
 from pathlib import Path
-from types import MappingProxyType
 from urllib.parse import urljoin
 
 import requests
 from requests.structures import CaseInsensitiveDict
-from urllib3.exceptions import HTTPError
 from urllib3.util import parse_url
 
 from authority.outbound.dialer import Dialer
 from authority.outbound.errors import OutboundError, UrlRefused
 from authority.outbound.guard import Guard, Network
-from authority.outbound.transport import DialerAdapter, tls_context
+from authority.outbound.proxies import Proxies
+from authority.outbound.tls import tls_context
+from authority.outbound.transport import Response, Transport
 
-MAX_BODY_BYTES = 1024 * 1024
 MAX_REDIRECTS = 5
 
-_CHUNK_BYTES = 64 * 1024
 _DEFAULT_HEADERS = {"Accept": "*/*", "Accept-Encoding": "gzip", "User-Agent": "veraid-authority"}
 _REDIRECT_STATUSES = {
     HTTPStatus.MOVED_PERMANENTLY,
@@ -29,21 +26,12 @@ _REDIRECT_STATUSES = {
 }
 
 
-@dataclass(frozen=True)
-class Response:
-    status: int
-    headers: Mapping[str, str] = field(repr=False)
-    body: bytes = field(repr=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "headers", MappingProxyType(CaseInsensitiveDict(self.headers)))
-
-
 class HttpClient:
     """Fetches at most 1 MiB within a total time limit. Safe across threads and forks.
 
     It reaches public addresses over HTTPS, and `allowed_networks` over plain HTTP too. A `trusted`
-    client, for URLs that the operator set, goes anywhere. `ca_bundle` adds to the usual CAs.
+    client, for URLs that the operator set, goes anywhere. `ca_bundle` and `more_cas`, which may
+    be folders too, add to the usual CAs.
 
     Any status is returned as a `Response`; any other outcome is an `OutboundError`.
     """
@@ -53,9 +41,14 @@ class HttpClient:
         allowed_networks: Sequence[Network] = (),
         ca_bundle: Path | None = None,
         trusted: bool = False,
+        *,
+        more_cas: Sequence[Path] = (),
+        proxies: Proxies | None = None,
     ) -> None:
         self._guard = Guard(tuple(allowed_networks), trusted)
-        self._tls = tls_context(ca_bundle)
+        ca_paths = (ca_bundle, *more_cas) if ca_bundle else tuple(more_cas)
+        tls_context(ca_paths, http2=False)  # A bad file is refused now.
+        self._transport = Transport(ca_paths, proxies or Proxies())
 
     def check_url(self, url: str) -> None:
         """Refuse a URL that could never be fetched, without touching the network."""
@@ -67,7 +60,7 @@ class HttpClient:
         self.check_url(url)
         with Dialer(self._guard, timeout_seconds) as dialer:
             for _ in range(MAX_REDIRECTS + 1):
-                response = self._send(dialer, _prepare("GET", url, headers))
+                response = self._transport.send(dialer, _prepare("GET", url, headers))
                 if response.status not in _REDIRECT_STATUSES or "Location" not in response.headers:
                     return response
                 target = self._redirect_target(url, response.headers["Location"])
@@ -83,11 +76,15 @@ class HttpClient:
         *,
         headers: Mapping[str, str] | None = None,
         timeout_seconds: float = 5.0,
+        http2: bool = False,
     ) -> Response:
-        """Send the body to this URL alone: a redirect is returned, not followed."""
+        """Send the body to this URL alone: a redirect is returned, not followed.
+
+        With `http2`, that is offered beside HTTP/1.1.
+        """
         self.check_url(url)
         with Dialer(self._guard, timeout_seconds) as dialer:
-            return self._send(dialer, _prepare("POST", url, headers, body))
+            return self._transport.send(dialer, _prepare("POST", url, headers, body), http2=http2)
 
     def _redirect_target(self, url: str, location: str) -> str:
         try:
@@ -100,19 +97,6 @@ class HttpClient:
         if (parse_url(url).scheme, parse_url(target).scheme) == ("https", "http"):
             raise UrlRefused("A redirect was refused. It leads from HTTPS to plain HTTP")
         return target
-
-    def _send(self, dialer: Dialer, request: requests.PreparedRequest) -> Response:
-        host = str(parse_url(str(request.url)).host)
-        adapter = DialerAdapter(dialer, self._tls)
-        try:
-            with adapter.send(request, stream=True, timeout=dialer.seconds_left()) as reply:
-                body = _read_body(reply, host)
-            if dialer.expired:  # A reply that the deadline cut short can look complete.
-                raise TimeoutError
-        except (OSError, HTTPError, ValueError) as error:
-            # Not chained: the libraries' messages quote the URL and the peer's bytes.
-            raise OutboundError(_describe(error, host, timed_out=dialer.expired)) from None
-        return Response(reply.status_code, reply.headers, body)
 
 
 def _prepare(
@@ -130,22 +114,3 @@ def _prepare(
 def _origin(url: str) -> tuple[object, ...]:
     parts = parse_url(url)
     return parts.scheme, parts.host, parts.port
-
-
-def _read_body(reply: requests.Response, host: str) -> bytes:
-    body = bytearray()
-    for chunk in reply.iter_content(_CHUNK_BYTES):  # Decompressed, so bombs are caught too.
-        body += chunk
-        if len(body) > MAX_BODY_BYTES:
-            raise OutboundError(f"The reply from {host} is larger than 1 MiB")
-    return bytes(body)
-
-
-def _describe(error: Exception, host: str, *, timed_out: bool) -> str:
-    if timed_out or isinstance(error, requests.Timeout):
-        return f"{host} did not answer in time"
-    if isinstance(error, requests.exceptions.SSLError):
-        return f"TLS with {host} failed: it needs a current certificate from a trusted CA"
-    if isinstance(error, requests.ConnectionError):
-        return f"The connection to {host} failed"
-    return f"The reply from {host} is malformed or incomplete"

@@ -8,10 +8,14 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import Self
 
+from httpcore2 import ConnectError, ConnectTimeout, NetworkStream, SyncBackend
+
 from authority.outbound.errors import OutboundError
 from authority.outbound.guard import Guard, refusal
 
 _MAX_ADDRESSES_TRIED = 4
+# Behind a proxy, look-ups of outside names may never be answered.
+_LOOK_UP_FOR_PROXY_SECONDS = 1.0
 
 
 class Dialer:
@@ -47,27 +51,53 @@ class Dialer:
             raise TimeoutError
         return seconds
 
-    def connect(self, scheme: str, host: str, port: int) -> socket.socket:
+    def connect(self, scheme: str, host: str, port: int) -> NetworkStream:
         # The address that is checked is the one dialled: a second look-up could be rebound.
         addresses = [
             address
             for address in _resolve(host, self.seconds_left())
             if self._guard.allows(ip_address(address), scheme)
-        ][:_MAX_ADDRESSES_TRIED]
+        ]
         if not addresses:
             raise refusal(host, scheme)
-        for address in addresses[:-1]:
-            with suppress(OSError):
-                return self._open(address, port, self.seconds_left() / len(addresses))
-        return self._open(addresses[-1], port, self.seconds_left())
+        return self._open_any(addresses, port)
 
-    def _open(self, address: str, port: int, timeout_seconds: float) -> socket.socket:
-        with socket.create_connection((address, port), timeout_seconds) as connection, self._lock:
-            connection.settimeout(self.seconds_left())
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def check_for_proxy(self, scheme: str, host: str) -> None:
+        """Refuse what can be refused here. The proxy resolves the name again, and may know more."""
+        if self._guard.trusted:
+            return
+        try:
+            addresses = _resolve(host, min(self.seconds_left(), _LOOK_UP_FOR_PROXY_SECONDS))
+        except (OutboundError, TimeoutError):
+            if scheme == "https":
+                return
+            raise refusal(host, scheme) from None
+        if not all(self._guard.allows(ip_address(address), scheme) for address in addresses):
+            raise refusal(host, scheme)
+
+    def connect_to_proxy(self, host: str, port: int) -> NetworkStream:
+        """The operator chose it, so it may be anywhere. Errors keep its name from tenants."""
+        try:
+            return self._open_any(_resolve(host, self.seconds_left()), port)
+        except (OutboundError, OSError, ConnectError, ConnectTimeout):
+            raise OutboundError("The connection to the outbound proxy failed") from None
+
+    def _open_any(self, addresses: list[str], port: int) -> NetworkStream:
+        *preferred, last = addresses[:_MAX_ADDRESSES_TRIED]
+        for address in preferred:
+            with suppress(ConnectError, ConnectTimeout):
+                return self._open(address, port, self.seconds_left() / (len(preferred) + 1))
+        return self._open(last, port, self.seconds_left())
+
+    def _open(self, address: str, port: int, timeout_seconds: float) -> NetworkStream:
+        stream = SyncBackend().connect_tcp(address, port, timeout_seconds)
+        with self._lock:
+            if self.expired:  # The alarm may have gone off already.
+                stream.close()
+                raise TimeoutError
             # TLS takes over the socket it is given, so the alarm needs a handle of its own.
-            self._handles.append(connection.dup())
-            return connection.dup()
+            self._handles.append(stream.get_extra_info("socket").dup())
+        return stream
 
     def _cut(self) -> None:
         with self._lock:
@@ -79,7 +109,7 @@ class Dialer:
 def _resolve(host: str, timeout_seconds: float) -> list[str]:
     """Look the host up in another thread, since the system resolver cannot be interrupted."""
     with suppress(ValueError):
-        return [str(ip_address(host))]
+        return [str(ip_address(host.strip("[]")))]
     answer: Future[list[str]] = Future()
 
     def look_up() -> None:

@@ -22,6 +22,7 @@ from authority.oidc import (
     peek_token,
     verify_token,
 )
+from authority.outbound import on_behalf_of
 from authority.services import services
 from authority.text import ascii_lower, is_storable
 from authority.veraid import KLIENTO_SERVICE_OID
@@ -127,13 +128,22 @@ class ProviderTokenAuthentication(BaseAuthentication):
         if config.identity_provider is None:
             raise InvalidToken("This server has no identity provider. Use an API key.")
         policy = _provider_policy(config.identity_provider, unverified_token)
-        claims = verify_token(unverified_token, policy, services().operator_key_sets, now=now)
-        if not is_storable(claims["email"]):
-            raise InvalidToken("The token's `email` claim is not an address.")
+        # With an issuer regex, strangers choose what is fetched.
+        with on_behalf_of("the identity provider"):
+            claims = verify_token(unverified_token, policy, services().operator_key_sets, now=now)
+        email = email_of(claims)
         check_possession(request, claims, now)
-        email = ascii_lower(claims["email"])
         actor = Actor.of_request(request, email, "jwt")
         return Caller(actor, email, is_super_admin=email in config.super_admins), None
+
+
+def email_of(claims: VerifiedClaims) -> str:
+    """The address as members' are compared. The policy must have the condition `email_claim`."""
+    claim = current_config().email_claim
+    email = claim.find(claims)
+    if not (isinstance(email, str) and is_storable(email)):
+        raise InvalidToken(f"The token's `{claim.name}` claim is not an address.")
+    return ascii_lower(email)
 
 
 def _provider_policy(provider: IdentityProvider, unverified_token: str) -> TokenPolicy:
@@ -144,7 +154,7 @@ def _provider_policy(provider: IdentityProvider, unverified_token: str) -> Token
         or (provider.issuer_regex and not provider.issuer_regex.fullmatch(issuer))
     ):
         raise InvalidToken("The token's `iss` claim is not an issuer that this server trusts.")
-    conditions = (ClaimCondition.present("email"),)
+    conditions = (current_config().email_claim,)
     return TokenPolicy(
         issuer,
         provider.audiences,

@@ -55,6 +55,8 @@ def test_a_healthy_installation_passes(healthy):
     assert (report.problems, report.subjects("warning")) == ([], [])
     assert report.subjects("ok") == [
         "settings",
+        "outbound proxy",
+        "trusted CAs",
         "identity provider",
         "database",
         "key store SOFTWARE",

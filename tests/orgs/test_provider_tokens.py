@@ -29,6 +29,23 @@ def test_a_token_must_name_a_verified_email_for_our_audience(tenants):
         assert refusal(api.get("/me")) == INVALID, claims
 
 
+@pytest.mark.parametrize(
+    ("name", "claims"),
+    [("upn", {"upn": "Admin@Example.com"}), ("/a/mail", {"a": {"mail": "admin@example.com"}})],
+)
+def test_another_claim_can_hold_the_address_and_email_then_counts_for_nothing(
+    tenants, configure, name, claims
+):
+    configure(AUTHORITY_EMAIL_CLAIM=name)
+
+    for email in (None, SUPER_ADMIN):
+        api = tenants.signed_in(email, **claims)
+        assert api.read(tenants.org.path)
+        assert refusal(api.get(tenants.other_org.path)) == (403, "forbidden")
+    response = tenants.as_root.get("/me")
+    assert (refusal(response), name in response.json()["detail"]) == (INVALID, True)
+
+
 def test_a_lookalike_email_is_someone_else(tenants):
     tenants.as_admin.patch(tenants.bob.path, {"email": "kim@example.com"})
 

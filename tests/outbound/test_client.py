@@ -31,23 +31,6 @@ def client():
     return HttpClient(LOOPBACK)
 
 
-@pytest.fixture
-def names(monkeypatch):
-    """Stands in for the system resolver: maps a name to a function that gives its addresses."""
-    table = {}
-    numeric = socket.getaddrinfo
-
-    def look_up(host, port, *_, **__):
-        return [
-            record
-            for address in (table[host]() if host in table else [host])
-            for record in numeric(address, port, 0, socket.SOCK_STREAM, 0, socket.AI_NUMERICHOST)
-        ]
-
-    monkeypatch.setattr(socket, "getaddrinfo", look_up)
-    return table
-
-
 def test_get_returns_any_status_with_headers_in_any_case(client, server):
     response = client.get(server.url)
     assert (response.status, response.body, response.headers["x-colour"]) == (200, b"hello", "red")

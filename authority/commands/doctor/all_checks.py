@@ -7,6 +7,7 @@ from django.db import Error, connection
 from authority.commands.doctor import (
     database_checks,
     dns_checks,
+    egress_checks,
     key_checks,
     settings_checks,
     spec_checks,
@@ -21,6 +22,7 @@ from orgs.models import Org
 def run_checks(org_name: str | None, *, trial_key: bool = False) -> Iterator[Finding]:
     """With an org's name, other orgs' keys and DNS are left out."""
     yield from settings_checks.check_settings()
+    yield from egress_checks.check_egress()
     yield from settings_checks.check_identity_provider()
     is_readable = False
     try:
