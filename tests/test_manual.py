@@ -50,7 +50,8 @@ def test_every_setting_is_in_the_manual(tmp_path):
 
     class Noting(dict):
         def get(self, name):
-            asked.add(name.removesuffix("_FILE"))
+            stem = name.removesuffix("_FILE")
+            asked.add(stem if stem in asked else name)
             return super().get(name)
 
     read_config(Environment(Noting(AUTHORITY_DATA_DIR=str(tmp_path))))
