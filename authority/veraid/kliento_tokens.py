@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from authority.dnssec import IANA, TrustAnchors
+from authority.veraid.bundles import SignatureBundle
 from authority.veraid.errors import (
     InvalidValue,
     MalformedBundle,
@@ -35,10 +36,14 @@ def kliento_plaintext(audience: str, claims: Mapping[str, Any] | None = None) ->
 
 
 def verify_kliento_bundle(
-    bundle: bytes, audience: str, *, at: When = None, trust_anchors: TrustAnchors = IANA
+    bundle: bytes | SignatureBundle,
+    audience: str,
+    *,
+    at: When = None,
+    trust_anchors: TrustAnchors = IANA,
 ) -> KlientoToken:
     """Verify a Kliento bundle that is meant for `audience`, or raise `VerificationError`."""
-    if len(bundle) > MAX_KLIENTO_BUNDLE_BYTES:
+    if not isinstance(bundle, SignatureBundle) and len(bundle) > MAX_KLIENTO_BUNDLE_BYTES:
         raise MalformedBundle(f"a Kliento bundle is at most {MAX_KLIENTO_BUNDLE_BYTES // 1024} KiB")
     signature = verify_signature_bundle(
         bundle, KLIENTO_SERVICE_OID, at=at, trust_anchors=trust_anchors

@@ -53,7 +53,7 @@ class VerifiedSignature:
 
 
 def verify_signature_bundle(
-    bundle: bytes,
+    bundle: bytes | SignatureBundle,
     service_oid: str,
     *,
     plaintext: bytes | None = None,
@@ -66,7 +66,7 @@ def verify_signature_bundle(
     period, at some point of which the whole bundle must have been valid.
     """
     service_oid, period = normalize_service_oid(service_oid), Period.of(at)
-    unverified = SignatureBundle.from_der(bundle)
+    unverified = bundle if isinstance(bundle, SignatureBundle) else SignatureBundle.from_der(bundle)
     signature, org_certificate = unverified.signature, unverified.org_certificate
     member_certificate = signature.member_certificate
 

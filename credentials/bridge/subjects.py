@@ -5,10 +5,13 @@ comes from our own record of the certificate or signature.
 """
 
 import hashlib
+import threading
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import TypeVar
 from uuid import UUID
+
+from cachetools import LRUCache
 
 from authority.config import current_config
 from authority.database import parse_id
@@ -44,19 +47,23 @@ _SPEC_UNCHANGED = "AND credential.revision = %s AND NOT credential.disabled\n"
 
 Credential = TypeVar("Credential", MemberKey, SignatureSpec)
 
+# By the org's certificate and the member's. A token is recorded only under `Subject.unchanged`.
+_keys_behind: LRUCache[tuple[bytes, bytes], MemberKey] = LRUCache(512)
+_lock = threading.Lock()
+
 
 @dataclass(frozen=True)
 class Subject:
     member: Member
     credential: MemberKey | SignatureSpec  # What is behind the signature.
     signature: VerifiedSignature
-    org_key_der: bytes
 
     @property
     def unchanged(self) -> Condition:
         """That all which `identify` read in the database is still so."""
         select = _UNCHANGED.format(table=self.credential._meta.db_table)
-        values = (self.credential.id.hex, self.member.name or "", self.org_key_der)
+        org_key_der = self.signature.org_certificate.public_key_der
+        values = (self.credential.id.hex, self.member.name or "", org_key_der)
         if isinstance(self.credential, SignatureSpec):
             return Condition(select + _SPEC_UNCHANGED, (*values, self.credential.revision))
         return Condition(select, values)
@@ -68,17 +75,45 @@ def token_endpoint() -> str:
 
 
 def identify(unverified_bundle: bytes, now: datetime) -> Subject:
-    org, org_key_der, signature = _verify(unverified_bundle, now)
-    return _subject(org, org_key_der, signature)
+    """Every signature is verified afresh. Whose key is behind a certificate may be remembered."""
+    try:
+        unverified = _screen(unverified_bundle, now)
+        org_certificate = unverified.org_certificate
+        certificates = _certificates(org_certificate, unverified.signature.member_certificate)
+        with _lock:
+            key = _keys_behind.get(certificates)
+        # Strangers are turned away before any cryptography: any domain can make a valid chain.
+        org = key.member.org if key else _hosted_org(org_certificate)
+        anchors = current_config().trust_anchors
+        token = verify_kliento_bundle(unverified, token_endpoint(), at=now, trust_anchors=anchors)
+    except VerificationError as error:
+        is_expired = isinstance(error, OutsideValidity) and error.is_expired
+        kind = OAuthError.CHAIN_EXPIRED if is_expired else OAuthError.INVALID_CHAIN
+        raise Refusal(kind, str(error)) from None
+    if key:
+        return Subject(key.member, key, token.signature)
+    subject = _subject(org, token.signature)
+    if isinstance(subject.credential, MemberKey):
+        with _lock:
+            _keys_behind[certificates] = subject.credential
+    return subject
 
 
 def confirm(subject: Subject) -> None:
     """Raise unless the database still says what `identify` read in it."""
-    org = _hosted_org(subject.member.org.name, subject.org_key_der)
-    _subject(org, subject.org_key_der, subject.signature)
+    signature = subject.signature
+    with _lock:
+        _keys_behind.pop(
+            _certificates(signature.org_certificate, signature.member_certificate), None
+        )
+    _subject(_hosted_org(signature.org_certificate), signature)
 
 
-def _subject(org: Org, org_key_der: bytes, signature: VerifiedSignature) -> Subject:
+def _certificates(org: Certificate, member: Certificate | None) -> tuple[bytes, bytes]:
+    return org.der, member.der if member else b""
+
+
+def _subject(org: Org, signature: VerifiedSignature) -> Subject:
     credential = (
         _key_behind(signature.member_certificate, org)
         if signature.member_certificate
@@ -90,39 +125,25 @@ def _subject(org: Org, org_key_der: bytes, signature: VerifiedSignature) -> Subj
         raise _revoked("The member is suspended. An admin of the org can lift that.")
     if member.name != signature.member_name:
         raise _revoked("The member has been renamed. Get a new bundle, under the new name.")
-    return Subject(member, credential, signature, org_key_der)
+    return Subject(member, credential, signature)
 
 
-def _verify(unverified_bundle: bytes, now: datetime) -> tuple[Org, bytes, VerifiedSignature]:
-    try:
-        certificate = _screen(unverified_bundle, now)
-        # Strangers are turned away before any cryptography: any domain can make a valid chain.
-        org = _hosted_org(certificate.common_name, certificate.public_key_der)
-        anchors = current_config().trust_anchors
-        token = verify_kliento_bundle(
-            unverified_bundle, token_endpoint(), at=now, trust_anchors=anchors
-        )
-    except VerificationError as error:
-        is_expired = isinstance(error, OutsideValidity) and error.is_expired
-        kind = OAuthError.CHAIN_EXPIRED if is_expired else OAuthError.INVALID_CHAIN
-        raise Refusal(kind, str(error)) from None
-    return org, certificate.public_key_der, token.signature
-
-
-def _screen(unverified_bundle: bytes, now: datetime) -> Certificate:
-    """The org's certificate, not yet verified, if the bundle is within our limits."""
+def _screen(unverified_bundle: bytes, now: datetime) -> SignatureBundle:
+    """The bundle's parts, not yet verified, if it is within our limits."""
     if len(unverified_bundle) > MAX_KLIENTO_BUNDLE_BYTES:
         raise _invalid(f"A Kliento bundle is at most {MAX_KLIENTO_BUNDLE_BYTES // 1024} KiB.")
     unverified = SignatureBundle.from_der(unverified_bundle)
     if unverified.signature.expires_at > now + MAX_SIGNATURE_LIFE:
         raise _invalid("The signature lasts too long. Make one that ends within an hour.")
-    return unverified.org_certificate
+    return unverified
 
 
-def _hosted_org(name: str, public_key_der: bytes) -> Org:
+def _hosted_org(certificate: Certificate) -> Org:
     try:
         return Org.objects.get(
-            name=storable(name, 254), oidc_bridge=True, signing_keys__public_key_der=public_key_der
+            name=storable(certificate.common_name, 254),
+            oidc_bridge=True,
+            signing_keys__public_key_der=certificate.public_key_der,
         )
     except Org.DoesNotExist:
         # One answer for all three, so that it does not tell who is hosted here.

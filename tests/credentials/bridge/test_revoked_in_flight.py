@@ -39,3 +39,16 @@ def test_no_token_leaves(tenants, api, enrol, signed_by, revocation):
 
     assert oauth_error(answer) == (401, error)
     assert not Event.objects.filter(type=EventType.BRIDGE_TOKEN_ISSUED).exists()
+
+
+@pytest.mark.parametrize("revocation", REVOCATIONS)
+def test_a_revocation_counts_at_once_for_a_member_who_has_had_a_token(
+    tenants, api, alice, revocation
+):
+    assert ask(api, alice.sign()).status_code == 200
+    revoke, error = REVOCATIONS[revocation]
+
+    revoke(tenants)
+
+    assert [oauth_error(ask(api, alice.sign())) for _ in range(2)] == [(401, error)] * 2
+    assert Event.objects.filter(type=EventType.BRIDGE_TOKEN_ISSUED).count() == 1
