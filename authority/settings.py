@@ -63,6 +63,7 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "axes.middleware.AxesMiddleware",
+    "orgs.sign_in.sessions.SessionRules",
 ]
 
 CONTENT_SECURITY_POLICY = {
@@ -96,6 +97,7 @@ LOGIN_REDIRECT_URL = "admin:index"
 AUTHENTICATION_BACKENDS = [
     "axes.backends.AxesStandaloneBackend",
     "django.contrib.auth.backends.ModelBackend",
+    "orgs.sign_in.sessions.SingleSignOnBackend",
 ]
 _VALIDATORS = "django.contrib.auth.password_validation"
 AUTH_PASSWORD_VALIDATORS = [
@@ -115,7 +117,7 @@ AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
 AXES_DISABLE_ACCESS_LOG = True
 AXES_ENABLE_RETRY_AFTER_HEADER = True
 AXES_LOCKOUT_TEMPLATE = "admin/locked_out.html"
-AXES_SENSITIVE_PARAMETERS = ["username"]  # People type passwords into that box too.
+AXES_SENSITIVE_PARAMETERS = ["username", "code"]  # People type passwords as usernames too.
 AXES_VERBOSE = False
 
 _PACKAGE = Path(__file__).resolve().parent

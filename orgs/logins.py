@@ -17,10 +17,10 @@ from orgs.repeated_events import Occurrence, RepeatedEvents
 _failures, _lock_outs = RepeatedEvents(), RepeatedEvents()
 
 
-def record_sign_in(request: HttpRequest) -> None:
+def record_sign_in(request: HttpRequest, method: str) -> None:
     login = request.user.get_username()
     actor = audit.Actor.of_request(request, login, "admin")
-    audit.record(EventType.ADMIN_SIGNED_IN, actor, None, details={"login": login})
+    audit.record(EventType.ADMIN_SIGNED_IN, actor, None, details={"login": login, "with": method})
 
 
 def record_failed_sign_in(request: HttpRequest, typed_login: str, *, locks_out: bool) -> None:
@@ -38,11 +38,6 @@ def record_failed_sign_in(request: HttpRequest, typed_login: str, *, locks_out: 
             occurrence,
             lambda details: audit.record(EventType.ADMIN_LOCKED_OUT, actor, None, "", details),
         )
-
-
-def record_password_change(request: HttpRequest) -> None:
-    login = request.user.get_username()
-    record_new_password(audit.Actor.of_request(request, login, "admin"), login)
 
 
 def record_new_password(actor: audit.Actor, login: str, *, is_new_login: bool = False) -> None:

@@ -2,6 +2,7 @@ from django.urls import path
 
 from orgs.api.member_views import ApiKeyViewSet, ImportTokenViewSet, MemberViewSet, PublicKeyViewSet
 from orgs.api.org_views import OrgViewSet, SigningKeyViewSet
+from orgs.api.provider_views import protected_resource
 from orgs.api.record_views import CertificateViewSet, EventViewSet
 
 ORG = "orgs/<str:org>"
@@ -12,6 +13,7 @@ ITEM = {"get": "retrieve", "delete": "destroy"}
 CHANGEABLE_ITEM = {**ITEM, "patch": "update"}
 
 urlpatterns = [
+    path(".well-known/oauth-protected-resource", protected_resource),
     path("me", MemberViewSet.as_view({"get": "me"})),
     path("orgs", OrgViewSet.as_view({**COLLECTION})),
     path(ORG, OrgViewSet.as_view({**CHANGEABLE_ITEM})),

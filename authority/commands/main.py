@@ -24,6 +24,7 @@ Usage: veraid-authority COMMAND [--help]
   doctor              Check the installation and each org's DNS
   createsuperuser     Make a login for the admin site
   changepassword      Change a login's password
+  reset_second_factor Remove a login's lost second factor
   backup              Copy the SQLite database, safely while serving
   copy_to_postgresql  Move everything from SQLite to PostgreSQL
   rotate_master_key   Re-encrypt the software keys

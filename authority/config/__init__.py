@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from authority.config.egress import Egress, read_egress
 from authority.config.environment import BadSetting, Environment, parsed, split_list
 from authority.config.pubsub import OUTGOING_CHANNEL, PubSubConfig, read_pubsub
 from authority.config.quotas import Quota, read_quotas
+from authority.config.sign_in_settings import SignIn, read_sign_in
 from authority.config.storage import Storage
 from authority.config.values import Network
 from authority.dnssec import IANA, TrustAnchors
@@ -44,6 +45,7 @@ class Config:
     super_admins: frozenset[str]
     identity_provider: IdentityProvider | None
     email_claim: ClaimCondition
+    sign_in: SignIn
     dns_resolvers: tuple[str, ...]
     trust_anchors: TrustAnchors
     allowed_networks: tuple[Network, ...]
@@ -90,10 +92,13 @@ def read_config(env: Environment) -> Config:
     storage, pubsub = Storage(env), read_pubsub(env)
     outgoing_url = None if pubsub.is_transport else env.optional(OUTGOING_CHANNEL, values.url)
     egress = read_egress(env)
+    provider = _read_identity_provider(env)
+    issuer, regex = (provider.issuer, provider.issuer_regex) if provider else (None, None)
     return Config(
         explicit_public_url=env.optional("AUTHORITY_PUBLIC_URL", values.origin),
         super_admins=frozenset(env.values("AUTHORITY_SUPERADMIN", values.email)),
-        identity_provider=_read_identity_provider(env),
+        identity_provider=provider,
+        sign_in=read_sign_in(env, issuer, regex),
         email_claim=env.value("AUTHORITY_EMAIL_CLAIM", ClaimCondition.present, "email"),
         dns_resolvers=env.values("AUTHORITY_DNS_RESOLVERS", values.resolver_address)
         or tuple(DEFAULT_RESOLVERS),
@@ -154,7 +159,9 @@ def _read_identity_provider(env: Environment) -> IdentityProvider | None:
         raise BadSetting("OAUTH2_TOKEN_AUDIENCE", "must be set, or any app's tokens would do")
     if provider.issuer and not provider.jwks_url:
         parsed("OAUTH2_TOKEN_ISSUER", provider.issuer, values.url)
-    return provider
+    # `veraid login` may have only an ID token to send, whose audience is its client.
+    cli_client_ids = filter(None, [env.text("AUTHORITY_CLI_CLIENT_ID")])
+    return replace(provider, audiences=(*provider.audiences, *cli_client_ids))
 
 
 def _read_key_stores(env: Environment, storage: Storage) -> keystores.KeyStoreConfig:

@@ -14,12 +14,15 @@ from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import ThreadingTCPServer
 from typing import Any, Self
-from urllib.parse import parse_qs
+from urllib.parse import parse_qs, parse_qsl
 
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from jose import jwk, jws
 
+from authority.sandbox.sign_in_flows import Fields, Reply, SignInFlows
+
+_MAX_FORM_BYTES = 64 * 1024
 _HOST = "127.0.0.1"
 _LOOPBACK_HOST_HEADER = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]+)?", re.IGNORECASE)
 _KEY_FILE_NAME = "provider-key.pem"
@@ -42,6 +45,7 @@ class Provider:
         self._port = port
         self._server: _Server | None = None
         self._lock = threading.Lock()
+        self._sign_in = SignInFlows(self.mint)
         self.request_count = 0
 
     def __enter__(self) -> Self:
@@ -102,23 +106,24 @@ class Provider:
         payload = {name: value for name, value in (defaults | claims).items() if value is not None}
         return jws.sign(payload, self._key, {"kid": self._key_id}, _ALGORITHM)
 
-    def _answer(self, target: str, host: str) -> tuple[HTTPStatus, str | dict[str, Any]]:
+    def _answer(self, target: str, host: str, form: Fields | None) -> Reply:
         with self._lock:
             self.request_count += 1
         path, _, query = target.partition("?")
-        match path:
-            case "/.well-known/openid-configuration":
-                return HTTPStatus.OK, self._discovery_document()
-            case "/jwks":
-                return HTTPStatus.OK, self.jwks
-            case "/token":
-                return self._answer_token(query, host)
-        return HTTPStatus.NOT_FOUND, "Try /token?audience=…&sub=…&email=…\n"
-
-    def _answer_token(self, query: str, host: str) -> tuple[HTTPStatus, str]:
+        if path == "/.well-known/openid-configuration":
+            return Reply(HTTPStatus.OK, self._discovery_document())
+        if path == "/jwks":
+            return Reply(HTTPStatus.OK, self.jwks)
         # A web page could otherwise read tokens by pointing its own name at this machine.
         if not _LOOPBACK_HOST_HEADER.fullmatch(host):
-            return HTTPStatus.FORBIDDEN, f"Ask for tokens at {self.issuer}\n"
+            return Reply(HTTPStatus.FORBIDDEN, f"Ask for tokens at {self.issuer}\n")
+        if reply := self._sign_in.answer(self.issuer, path, dict(parse_qsl(query)), form):
+            return reply
+        if path == "/token":
+            return Reply(*self._answer_token(query))
+        return Reply(HTTPStatus.NOT_FOUND, "Try /token?audience=…&sub=…&email=…\n")
+
+    def _answer_token(self, query: str) -> tuple[HTTPStatus, str]:
         fields = parse_qs(query.replace("+", "%2B"), keep_blank_values=True)  # As in a+ci@b.org.
         claims = {name: _read_claim(name, texts) for name, texts in fields.items()}
         if not (audience := claims.pop("audience", None)):
@@ -129,7 +134,7 @@ class Provider:
         return {
             "issuer": self.issuer,
             "jwks_uri": self.jwks_uri,
-            "response_types_supported": ["id_token"],
+            **SignInFlows.metadata(self.issuer),
             "subject_types_supported": ["public"],
             "id_token_signing_alg_values_supported": [_ALGORITHM],
         }
@@ -153,13 +158,21 @@ class _Handler(BaseHTTPRequestHandler):
         with suppress(ConnectionError):
             super().handle()
 
+    def do_POST(self) -> None:
+        length = self.headers.get("Content-Length", "")
+        size = min(int(length), _MAX_FORM_BYTES) if re.fullmatch("[0-9]{1,9}", length) else 0
+        self._reply(dict(parse_qsl(self.rfile.read(size).decode(errors="replace"))))
+
     def do_GET(self) -> None:
+        self._reply(None)
+
+    def _reply(self, form: Fields | None) -> None:
         target = self.path.encode("latin-1").decode(errors="replace")  # curl sends raw UTF-8.
-        status, content = self.server.answer(target, self.headers.get("Host", ""))
-        is_text = isinstance(content, str)
-        body = (str(content) if is_text else json.dumps(content)).encode()
-        media_type = "text/plain; charset=utf-8" if is_text else "application/json"
-        self.send_response(status)
+        reply = self.server.answer(target, self.headers.get("Host", ""), form)
+        body, media_type = reply.encode()
+        self.send_response(reply.status)
+        if reply.location:
+            self.send_header("Location", reply.location)
         self.send_header("Content-Type", media_type)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("X-Content-Type-Options", "nosniff")

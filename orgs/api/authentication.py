@@ -24,13 +24,13 @@ from authority.oidc import (
 )
 from authority.outbound import on_behalf_of
 from authority.services import services
-from authority.text import ascii_lower, is_storable
 from authority.veraid import KLIENTO_SERVICE_OID
 from orgs.audit import Actor
 from orgs.callers import Caller, find_api_key
 from orgs.dpop import TOKEN_SCHEMES, check_possession
 from orgs.models import ApiKey, MemberKey
 from orgs.operations.api_keys import API_KEY_PREFIX, api_key_digest
+from orgs.provider_emails import email_of
 
 Authenticated = tuple[Caller, None] | None
 
@@ -135,15 +135,6 @@ class ProviderTokenAuthentication(BaseAuthentication):
         check_possession(request, claims, now)
         actor = Actor.of_request(request, email, "jwt")
         return Caller(actor, email, is_super_admin=email in config.super_admins), None
-
-
-def email_of(claims: VerifiedClaims) -> str:
-    """The address as members' are compared. The policy must have the condition `email_claim`."""
-    claim = current_config().email_claim
-    email = claim.find(claims)
-    if not (isinstance(email, str) and is_storable(email)):
-        raise InvalidToken(f"The token's `{claim.name}` claim is not an address.")
-    return ascii_lower(email)
 
 
 def _provider_policy(provider: IdentityProvider, unverified_token: str) -> TokenPolicy:

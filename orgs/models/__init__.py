@@ -1,3 +1,4 @@
+from orgs.models.factors import SecondFactor
 from orgs.models.members import ApiKey, ImportToken, Member, MemberKey, Role
 from orgs.models.orgs import DnsCheck, KeyState, Org, SigningKey, WalletProfile
 from orgs.models.records import Event, EventType, IssuedCertificate, SpentToken
@@ -14,6 +15,7 @@ __all__ = [
     "MemberKey",
     "Org",
     "Role",
+    "SecondFactor",
     "SigningKey",
     "SpentToken",
     "WalletProfile",

@@ -52,6 +52,12 @@ class EventType(models.TextChoices):
     BRIDGE_TOKEN_ISSUED = "bridge-token-issued"  # noqa: S105
     ADMIN_LOGIN_CREATED = "admin-login-created"
     ADMIN_PASSWORD_CHANGED = "admin-password-changed"  # noqa: S105
+    ADMIN_LOGIN_DISABLED = "admin-login-disabled"
+    ADMIN_LOGIN_ENABLED = "admin-login-enabled"
+    ADMIN_FACTOR_ADDED = "admin-factor-added"
+    ADMIN_FACTOR_REMOVED = "admin-factor-removed"
+    ADMIN_RECOVERY_CODES_MADE = "admin-recovery-codes-made"
+    ADMIN_RECOVERY_CODE_USED = "admin-recovery-code-used"
     ADMIN_SIGNED_IN = "admin-signed-in"
     ADMIN_SIGN_IN_FAILED = "admin-sign-in-failed"
     ADMIN_LOCKED_OUT = "admin-locked-out"

@@ -23,7 +23,12 @@ OUTLIVING = {
 }
 # These hold nothing of any org.
 SERVER_APPS = {"admin", "auth", "axes", "contenttypes", "sessions"}
-SERVER_TABLES = {"console.DailyTally", "credentials.BridgeKey", "jobs.Heartbeat"}
+SERVER_TABLES = {
+    "console.DailyTally",
+    "credentials.BridgeKey",
+    "jobs.Heartbeat",
+    "orgs.SecondFactor",
+}
 YEAR_9000 = 221_845_392_000
 
 

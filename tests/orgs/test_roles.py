@@ -110,6 +110,7 @@ OTHER_ROUTES = {
     "/token",
     "/.well-known/openid-configuration",
     "/.well-known/jwks.json",
+    "/.well-known/oauth-protected-resource",
     "/.well-known/oauth-authorization-server",
     "/.well-known/openid-credential-issuer/{org}",
     "/{org}/did.json",

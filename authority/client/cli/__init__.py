@@ -21,6 +21,8 @@ _SUMMARIES = {
     "keygen": "Make a member's private key.",
     "bundle": "Register a member's key and get its member id bundle.",
     "sign": "Sign a file or a Kliento token as a member, offline.",
+    "login": "Sign in to the server's identity provider.",
+    "logout": "Forget your sign-in.",
     "whoami": "List your memberships.",
     "org": "Manage orgs, their DNS, signing keys and audit log.",
     "member": "Manage members and their API keys.",

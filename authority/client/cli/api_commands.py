@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from authority.client.cli import options
+from authority.client.cli import options, saved_logins
 from authority.client.cli.terminal import note, printable, show_fields, show_json, show_table
 from authority.client.der_files import bare_text
 from authority.client.file_types import guess_kind
@@ -31,13 +31,13 @@ yes_option = click.option("-y", "--yes", is_flag=True, help="Do not ask first.")
 limit_option = click.option(
     "--limit", type=click.IntRange(1, 10**9), metavar="N", help="Stop after N; by default, all."
 )
-_url_option = click.option(
+url_option = click.option(
     "--url", envvar="VERAID_URL", show_envvar=True, metavar="URL", help="The server."
 )
 
 
 def server_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    return _url_option(options.allow_http_option(command))
+    return url_option(options.allow_http_option(command))
 
 
 def server_url(url: str | None) -> str:
@@ -46,11 +46,20 @@ def server_url(url: str | None) -> str:
     return url.strip().rstrip("/")
 
 
-def credential(fallback: Callable[[], str | None] = lambda: None) -> dict[str, str]:
+def credential_variables() -> list[str]:
+    """Those that are set."""
+    return [name for name in _CREDENTIAL_HEADERS if os.environ.get(name, "").strip()]
+
+
+def credential(url: str, fallback: Callable[[], str | None] = lambda: None) -> dict[str, str]:
     """The header to send. It never comes from an argument, which any user can see in `ps`."""
-    names = [name for name in _CREDENTIAL_HEADERS if os.environ.get(name, "").strip()]
-    if not names and (token := fallback()):
+    names = credential_variables()
+    if not names and (token := fallback() or saved_logins.fresh_token(url)):
         return {"Authorization": f"Bearer {token}"}
+    if not names:
+        raise InvalidValue(
+            "Set either VERAID_ADMIN_TOKEN or VERAID_API_KEY, or run `veraid login`."
+        )
     if len(names) != 1:
         raise InvalidValue("Set either VERAID_ADMIN_TOKEN or VERAID_API_KEY, and not both.")
     secret = bare_text(os.environ[names[0]])
@@ -84,7 +93,8 @@ def managing(action: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(action)
     def run(url: str | None, allow_http: bool, as_json: bool, **arguments: object) -> None:
-        api = Management(server_url(url), credential(), allow_http=allow_http)
+        url = server_url(url)
+        api = Management(url, credential(url), allow_http=allow_http)
         action(api, Printer(as_json), **arguments)
 
     return options.json_option(server_options(run))

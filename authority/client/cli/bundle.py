@@ -44,7 +44,7 @@ def command(
         path = explicit_member_path(member)
         return key_signed_token(private_key, path, url) if private_key and path else None
 
-    api = Management(url, api_commands.credential(sign_in), allow_http=allow_http)
+    api = Management(url, api_commands.credential(url, sign_in), allow_http=allow_http)
     with bundle_output(output, as_base64=as_base64, inputs=[key_file]) as write:
         key_path = _register(api, member_path(api, member), public_key_der, service_oid)
         der = read_bundle(api.send("GET", f"{key_path}/bundle"))

@@ -10,6 +10,7 @@ from authority.commands.doctor.findings import Finding, ok, problem, warning
 from authority.config import Config, current_config
 from authority.oidc import KeysUnavailable
 from authority.services import services
+from orgs.sign_in import single_sign_on
 
 _PROVIDER = "identity provider"
 _LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
@@ -83,6 +84,19 @@ def check_identity_provider() -> Iterator[Finding]:
         yield _check_keys(provider.issuer or "", provider.jwks_url)
     else:
         yield warning(_PROVIDER, "Not checked: with an issuer regex, only a token says who it is.")
+    if config.sign_in.admin_client_id:
+        yield _check_single_sign_on()
+
+
+def _check_single_sign_on() -> Finding:
+    try:
+        single_sign_on.provider_metadata()
+    except single_sign_on.SignOnFailed as error:
+        return problem(
+            "single sign-on", error, "Check the issuer, and that this host can reach it."
+        )
+    advice = f"Its client must have the redirect URI {single_sign_on.redirect_uri()}"
+    return ok("single sign-on", f"The provider offers it. {advice}")
 
 
 def _check_keys(issuer: str, jwks_url: str | None) -> Finding:

@@ -1,6 +1,7 @@
 """The sandbox's folder, and the settings that point the server at its peers."""
 
 import os
+import secrets
 from pathlib import Path
 
 from django.core.management import CommandError
@@ -8,8 +9,8 @@ from django.core.management import CommandError
 from authority.config.storage import SQLITE_FILE_NAME
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
+from authority.sandbox.sign_in_flows import SUPER_ADMIN
 
-SUPER_ADMIN = "admin@example.com"
 API_AUDIENCE = "sandbox-api"
 ANCHORS_FILE_NAME = "trust-anchors.ds"
 
@@ -39,6 +40,9 @@ def set_environment(folder: Path, dns: DnsRoot, provider: Provider, public_url: 
         AUTHORITY_TRUST_ANCHORS=str(anchors),
         AUTHORITY_ALLOWED_NETWORKS="127.0.0.0/8",
         AUTHORITY_SUPERADMIN=SUPER_ADMIN,
+        AUTHORITY_ADMIN_CLIENT_ID="sandbox-admin",
+        AUTHORITY_ADMIN_CLIENT_SECRET=secrets.token_hex(),  # The provider takes any.
+        AUTHORITY_CLI_CLIENT_ID="sandbox-cli",
         OAUTH2_TOKEN_ISSUER=provider.issuer,
         OAUTH2_TOKEN_AUDIENCE=API_AUDIENCE,
     )

@@ -10,6 +10,7 @@ from authority.commands.sandbox import example, sandbox_settings
 from authority.config import current_config
 from authority.outbound import HttpClient
 from authority.sandbox.provider import Provider
+from authority.sandbox.sign_in_flows import SUPER_ADMIN
 from authority.veraid import verify_signature_bundle
 from credentials.curl_command import exchange_with_curl
 from credentials.models import SignatureSpec
@@ -21,6 +22,7 @@ It holds {member}, and its DNS publishes the TXT record of every org that you cr
 The admin site:  {url}/admin/
   Username: {login}
   Password: {password}
+  Or choose single sign-on, as {super_admin}. `veraid login` works here too.
 
 Paste these in another terminal. They get a workload's token, exchange it, and verify the result:
 
@@ -54,7 +56,7 @@ def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path, passw
         veraid=shlex.quote(str(installed)) if installed.exists() else "veraid",
         service_oid=spec.service_oid,
         anchors=shlex.quote(str(folder / sandbox_settings.ANCHORS_FILE_NAME)),
-        super_admin=sandbox_settings.SUPER_ADMIN,
+        super_admin=SUPER_ADMIN,
         api_audience=sandbox_settings.API_AUDIENCE,
     )
     print(steps, flush=True)

@@ -1,0 +1,75 @@
+"""A session lasts only as long as the way in which it began is still allowed."""
+
+from typing import Any
+
+from django.contrib import auth
+from django.contrib.auth.backends import ModelBackend
+from django.contrib.auth.models import User
+from django.contrib.sessions.models import Session
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils import timezone
+
+from authority.api.middleware import Handler
+from authority.config import current_config
+from orgs.models import SecondFactor
+
+PASSWORD_BACKEND = "django.contrib.auth.backends.ModelBackend"  # noqa: S105
+SINGLE_SIGN_ON_BACKEND = f"{__name__}.SingleSignOnBackend"
+# The id of the second factor that the session has passed.
+FACTOR = "second_factor"
+# The login whose password was right, while its code is awaited.
+AWAITING_CODE = "awaiting_code"
+
+
+class SingleSignOnBackend(ModelBackend):
+    """Marks a session that began at the provider. A version without it finds no one signed in."""
+
+    def authenticate(self, *_: Any, **__: Any) -> None:
+        return None
+
+
+def is_single_sign_on(request: HttpRequest) -> bool:
+    return bool(request.session.get(auth.BACKEND_SESSION_KEY) == SINGLE_SIGN_ON_BACKEND)
+
+
+def end_sessions(user: User) -> None:
+    """For good, so that enabling the login again revives none. Only admins have sessions."""
+    for session in Session.objects.filter(expire_date__gt=timezone.now()):
+        content = session.get_decoded()
+        if str(user.pk) in (content.get(auth.SESSION_KEY), content.get(AWAITING_CODE, [None])[0]):
+            session.delete()
+
+
+class SessionRules:
+    """Middleware. It acts just before a view, so that a database that is down gets its page."""
+
+    def __init__(self, get_response: Handler) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponseBase:
+        return self.get_response(request)
+
+    def process_view(self, request: HttpRequest, *_: object) -> HttpResponseBase | None:
+        if not request.path_info.startswith("/admin/") or not isinstance(request.user, User):
+            return None
+        config = current_config()
+        if is_single_sign_on(request):
+            if (
+                not config.sign_in.admin_client_id
+                or request.user.username not in config.super_admins
+            ):
+                auth.logout(request)
+            return None
+        factor = SecondFactor.objects.filter(user=request.user).values_list("id", flat=True).first()
+        if not config.sign_in.allows_passwords or request.session.get(FACTOR) != (
+            factor and str(factor)
+        ):
+            auth.logout(request)
+        elif factor is None and config.sign_in.requires_second_factor:
+            request.must_enrol = True  # type: ignore[attr-defined]
+            enrolment = reverse("admin:second_factor")
+            if request.path not in (enrolment, reverse("admin:logout")):
+                return redirect(enrolment)
+        return None

@@ -1,0 +1,209 @@
+"""Against a provider that says whatever a test wants. tests/browser has a real one."""
+
+import base64
+import hashlib
+from urllib.parse import parse_qsl, urlsplit
+
+import pytest
+from django.contrib.auth.models import User
+from django.contrib.sessions.models import Session
+
+from authority.commands.doctor.settings_checks import check_identity_provider
+from authority.config.environment import BadSetting
+from authority.sandbox.provider import Provider
+from orgs.models import Event
+from tests.support.admin_client import Browser
+from tests.support.api import SUPER_ADMIN
+from tests.support.http import HttpServer, Reply
+
+CLIENT = {"AUTHORITY_ADMIN_CLIENT_ID": "admin", "AUTHORITY_ADMIN_CLIENT_SECRET": "s:e c"}
+DISCOVERY = "/.well-known/openid-configuration"
+
+
+class ScriptedProvider(HttpServer):
+    def describe(self, **more):
+        endpoints = {
+            f"{n}_endpoint": f"{self.url}/{n}" for n in ("authorization", "token", "userinfo")
+        }
+        document = {"issuer": self.url, "jwks_uri": self.signer.jwks_uri, **endpoints, **more}
+        self.routes[DISCOVERY] = Reply.json(document)
+
+    def sign_in(self, answer=None, signer=None, audience="admin", next="", **claims):
+        """The browser, with the last `response` that it got."""
+        browser = Browser()
+        self.asked = dict(parse_qsl(urlsplit(browser.get("/admin/sso/", {"next": next}).url).query))
+        claims = {"iss": self.url, "email": SUPER_ADMIN, "nonce": self.asked["nonce"], **claims}
+        id_token = (signer or self.signer).mint(audience, **claims)
+        self.routes["/token"] = Reply.json({"id_token": id_token, "access_token": "opaque"})
+        answer = {"code": "c", "state": self.asked["state"], **(answer or {})}
+        browser.response = browser.get("/admin/sso/callback/", answer)
+        return browser
+
+
+@pytest.fixture
+def idp(db, configure, provider):
+    with ScriptedProvider() as server:
+        server.signer = provider
+        server.describe()
+        configure(OAUTH2_TOKEN_ISSUER=server.url, **CLIENT)
+        yield server
+
+
+def is_in(browser):
+    return browser.get("/admin/logins/").status_code == 200
+
+
+def test_a_super_admin_gets_in_with_pkce_and_is_on_record(idp):
+    browser = idp.sign_in(email=SUPER_ADMIN.upper(), next="/admin/logins/")
+
+    assert browser.response.url == "/admin/logins/"
+    assert f"{SUPER_ADMIN} Active Single sign-on" in browser.read("/admin/logins/").words
+    [request] = [each for each in idp.requests if each.path == "/token"]
+    form = dict(parse_qsl(request.body.decode()))
+    challenge = base64.urlsafe_b64encode(hashlib.sha256(form["code_verifier"].encode()).digest())
+    assert idp.asked["code_challenge"] == challenge.decode().rstrip("=")
+    assert base64.b64decode(request.headers["Authorization"][6:]) == b"admin:s%3Ae+c"
+    assert form["redirect_uri"] == "http://127.0.0.1:8080/admin/sso/callback/"
+    assert [(e.type, e.details.get("with")) for e in Event.objects.order_by("id")] == [
+        ("admin-login-created", None),
+        ("admin-signed-in", "single sign-on"),
+    ]
+    assert not User.objects.get().has_usable_password()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"email": "alice@example.com"}, "not a super admin"),
+        ({"email": [SUPER_ADMIN]}, "not an address"),
+        ({"email_verified": False}, "email_verified"),
+        ({"nonce": "another"}, "nonce"),
+        ({"nonce": None}, "nonce"),
+        ({"audience": "another"}, "aud"),
+        ({"azp": "another"}, "another client"),
+        ({"iss": "https://other.example"}, "iss"),
+        ({"exp": 1}, "expired"),
+        ({"answer": {"state": "é"}}, "another attempt"),
+        ({"answer": {"iss": "https://other.example"}}, "another provider"),
+        ({"answer": {"error": "access_denied"}}, "(access_denied)"),
+        ({"answer": {"error": "Call this number"}}, "(no reason given)"),
+    ],
+)
+def test_anything_amiss_is_refused_by_name(idp, change, cause):
+    browser = idp.sign_in(**change)
+
+    assert (browser.response.status_code, is_in(browser)) == (403, False)
+    assert cause in browser.response.text.partition('role="alert">')[2].partition("<")[0]
+    assert not User.objects.exists()
+    assert not Session.objects.exists()
+
+
+def test_doctor_gives_the_redirect_uri(idp):
+    assert "http://127.0.0.1:8080/admin/sso/callback/" in list(check_identity_provider())[-1].text
+
+
+def test_the_address_is_in_the_claim_that_the_api_reads(idp, configure):
+    configure(AUTHORITY_EMAIL_CLAIM="upn")
+
+    assert not is_in(idp.sign_in(upn="alice@example.com"))
+    assert is_in(idp.sign_in(upn=SUPER_ADMIN, email=None))
+    assert "profile" in idp.asked["scope"]
+
+
+def test_a_token_signed_by_another_key_is_refused(idp):
+    with Provider() as stranger:
+        assert not is_in(idp.sign_in(signer=stranger))
+
+
+def test_an_answer_works_only_in_the_browser_that_asked_and_once(idp):
+    browser = idp.sign_in()
+    answer = {"code": "c", "state": idp.asked["state"]}
+
+    for each in (Browser(), browser):
+        assert each.get("/admin/sso/callback/", answer).status_code == 403
+
+
+@pytest.mark.parametrize(
+    ("change", "is_admitted"),
+    [({}, True), ({"sub": "another"}, False), ({"email_verified": False}, False)],
+)
+def test_an_address_may_come_from_the_user_info(idp, change, is_admitted):
+    idp.routes["/userinfo"] = Reply.json({"sub": "sandbox", "email": SUPER_ADMIN, **change})
+
+    assert is_in(idp.sign_in(email=None)) == is_admitted
+
+
+def test_the_secret_goes_in_the_form_if_the_provider_says_so(idp):
+    idp.describe(token_endpoint_auth_methods_supported=["client_secret_post"])
+
+    assert is_in(idp.sign_in())
+    assert any(b"client_secret=s%3Ae+c" in each.body for each in idp.requests)
+
+
+@pytest.mark.parametrize(
+    "change", [{"AUTHORITY_SUPERADMIN": "other@example.com"}, {"AUTHORITY_ADMIN_CLIENT_ID": ""}]
+)
+def test_a_session_ends_with_its_right(idp, configure, change):
+    browser = idp.sign_in()
+
+    configure(**change)
+
+    assert not is_in(browser)
+
+
+def test_a_disabled_login_stays_out(idp):
+    browser = idp.sign_in()
+    User.objects.update(is_active=False)
+
+    assert not is_in(browser)
+    assert "is disabled" in idp.sign_in().response.text
+
+
+def test_a_required_factor_is_for_passwords_alone(idp, configure):
+    configure(AUTHORITY_ADMIN_MFA="required")
+
+    assert is_in(idp.sign_in())
+
+
+def test_passwords_can_be_turned_off(idp, configure, root, browser):
+    configure(AUTHORITY_ADMIN_PASSWORDS="false")
+
+    assert not is_in(browser)
+    page = browser.submit("/admin/login/", username="root", password=root.raw_password)
+    assert ("single sign-on" in page.words, "Password" in page.words) == (True, False)
+    assert not is_in(browser)
+    assert is_in(idp.sign_in())
+
+
+@pytest.mark.parametrize("reply", [Reply(500), Reply(body=b"<html>"), Reply.json({"issuer": "x"})])
+def test_a_provider_that_is_broken_leaves_passwords_working(idp, reply):
+    idp.routes[DISCOVERY] = reply
+
+    response = Browser().get("/admin/sso/")
+
+    assert (response.status_code, "Password" in response.text) == (503, True)
+    assert list(check_identity_provider())[-1].level == "PROBLEM"
+
+
+@pytest.mark.any_database
+def test_without_a_client_there_is_no_single_sign_on(db, configure):
+    assert "sign-on" not in Browser().read("/admin/login/").words
+    assert {Browser().get(f"/admin/sso/{page}").url for page in ("", "callback/")} == {
+        "/admin/login/"
+    }
+
+
+@pytest.mark.parametrize(
+    ("variables", "cause"),
+    [
+        ({"AUTHORITY_ADMIN_CLIENT_ID": "admin"}, "needs AUTHORITY_ADMIN_CLIENT_SECRET"),
+        ({**CLIENT, "OAUTH2_TOKEN_ISSUER": ""}, "needs OAUTH2_TOKEN_ISSUER"),
+        ({**CLIENT, "OAUTH2_TOKEN_ISSUER": "", "OAUTH2_TOKEN_ISSUER_REGEX": "x"}, "SIGN_IN_ISSUER"),
+        ({"AUTHORITY_SIGN_IN_ISSUER": "https://other.example"}, "must match"),
+        ({"AUTHORITY_ADMIN_PASSWORDS": "off"}, "no one could sign in"),
+        ({"AUTHORITY_ADMIN_MFA": "true"}, "AUTHORITY_ADMIN_MFA"),
+    ],
+)
+def test_a_setting_that_cannot_work_stops_start_up(configure, variables, cause):
+    with pytest.raises(BadSetting, match=cause):
+        configure(**variables)
