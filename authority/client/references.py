@@ -91,6 +91,11 @@ def find_named(api: Management, listing: str, name: str, noun: str) -> str:
     raise RequestFailed(f"No {noun} here has that name or ID. The names are: {names or 'none'}.")
 
 
+def own_org(api: Management) -> str:
+    """The org of the caller's only membership, such as that of an API key."""
+    return _own_path(api).split("/")[2]
+
+
 def _own_path(api: Management) -> str:
     memberships = list(api.list("/me"))
     if len(memberships) != 1:

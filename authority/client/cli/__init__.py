@@ -30,6 +30,7 @@ _SUMMARIES = {
     "spec": "Manage signature specs, which make exchange URLs.",
     "keri": "Register KERI identities, and get their tokens.",
     "certs": "Search the certificates that were issued.",
+    "wallet": "Issue credentials to people's wallets, and check them.",
 }
 
 

@@ -62,10 +62,22 @@ def credential(url: str, fallback: Callable[[], str | None] = lambda: None) -> d
         )
     if len(names) != 1:
         raise InvalidValue("Set either VERAID_ADMIN_TOKEN or VERAID_API_KEY, and not both.")
-    secret = bare_text(os.environ[names[0]])
+    return _header(names[0])
+
+
+def _api_key(url: str) -> dict[str, str]:
+    if not os.environ.get("VERAID_API_KEY", "").strip():
+        raise InvalidValue(
+            "Set VERAID_API_KEY to an org admin's key: `veraid member api-key create` makes one."
+        )
+    return _header("VERAID_API_KEY")
+
+
+def _header(name: str) -> dict[str, str]:
+    secret = bare_text(os.environ[name])
     if not re.fullmatch(r"[\w.~+/=-]+", secret, re.ASCII):
-        raise InvalidValue(f"{names[0]} is not a credential: it seems to be {guess_kind(secret)}.")
-    header, prefix = _CREDENTIAL_HEADERS[names[0]]
+        raise InvalidValue(f"{name} is not a credential: it seems to be {guess_kind(secret)}.")
+    header, prefix = _CREDENTIAL_HEADERS[name]
     return {header: prefix + secret}
 
 
@@ -88,16 +100,23 @@ class Printer:
             show_table(columns, [_row(record, columns) for record in records])
 
 
-def managing(action: Callable[..., None]) -> Callable[..., None]:
+def managing(
+    action: Callable[..., None], headers: Callable[[str], dict[str, str]] = credential
+) -> Callable[..., None]:
     """Add the shared options, and call `action` with the API and a printer before its own."""
 
     @functools.wraps(action)
     def run(url: str | None, allow_http: bool, as_json: bool, **arguments: object) -> None:
         url = server_url(url)
-        api = Management(url, credential(url), allow_http=allow_http)
+        api = Management(url, headers(url), allow_http=allow_http)
         action(api, Printer(as_json), **arguments)
 
     return options.json_option(server_options(run))
+
+
+def managing_by_api_key(action: Callable[..., None]) -> Callable[..., None]:
+    """For the routes where the key picks the org, so that a token cannot stand in for it."""
+    return managing(action, _api_key)
 
 
 def confirmed(question: str) -> bool:

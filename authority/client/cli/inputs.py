@@ -4,12 +4,16 @@ import json
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NoReturn, TypeVar
 
 import click
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding
 
 from authority.client.cli.options import unique
+from authority.client.der_files import unarmor
 from authority.client.file_types import guess_kind
 from authority.client.reading import (
     PasswordNeeded,
@@ -73,6 +77,20 @@ def read_json_object(name: str) -> dict[str, Any]:
 
 def _not_json(constant: str) -> NoReturn:
     raise ValueError(f"{constant} is not a number")
+
+
+def read_certificates_pem(name: str) -> str:
+    """The certificates alone, so that a private key beside them is never sent."""
+    data = read_file(name)
+    certificates = []
+    for der in unarmor(data):
+        with suppress(ValueError, x509.InvalidVersion):
+            certificates.append(x509.load_der_x509_certificate(der))
+    if len(certificates) < max(1, lossy_text(data).count("BEGIN CERTIFICATE-")):
+        raise InvalidValue(
+            f"{_shown(name)} does not hold whole certificates: it seems to be {guess_kind(data)}."
+        )
+    return "".join(each.public_bytes(Encoding.PEM).decode() for each in certificates)
 
 
 def with_password(load: Callable[[str | None], T]) -> T:

@@ -9,6 +9,7 @@ import click
 
 from authority.client.cli import FAILED, api_commands, options, org_key
 from authority.client.cli.api_commands import Printer, managing
+from authority.client.cli.inputs import read_certificates_pem
 from authority.client.cli.terminal import note
 from authority.client.errors import RequestFailed
 from authority.client.management import Management, given
@@ -20,6 +21,7 @@ _FIELDS = {
     "TTL override": "ttlOverrideSeconds",
     "Awala endpoint": "awalaEndpoint",
     "OIDC bridge": "oidcBridge",
+    "Wallet profile": "walletProfile",
     "Path": "self",
 }
 _DNS_FIELDS = {
@@ -101,6 +103,14 @@ def show(api: Management, out: Printer, org: str) -> None:
 @command.command()
 @click.argument("org")
 @_settings
+@click.option(
+    "--wallet-profile",
+    type=click.Choice(("haip", "did", "off"), case_sensitive=False),
+    help="How it signs credentials for wallets.",
+)
+@click.option(
+    "--wallet-providers", metavar="FILE", help="The roots of the only wallets allowed; '' for any."
+)
 @managing
 def update(
     api: Management,
@@ -109,10 +119,16 @@ def update(
     ttl_override: int | None,
     awala_endpoint: str | None,
     oidc_bridge: bool | None,
+    wallet_profile: str | None,
+    wallet_providers: str | None,
 ) -> None:
     """Change an org's settings."""
     changes = given(
-        ttlOverrideSeconds=ttl_override, awalaEndpoint=awala_endpoint, oidcBridge=oidc_bridge
+        ttlOverrideSeconds=ttl_override,
+        awalaEndpoint=awala_endpoint,
+        oidcBridge=oidc_bridge,
+        walletProfile="" if wallet_profile == "off" else wallet_profile,
+        walletProviders=wallet_providers and [read_certificates_pem(wallet_providers)],
     )
     api_commands.update(api, org_path(org), org, changes)
     if ttl_override is not None:

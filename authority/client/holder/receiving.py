@@ -1,0 +1,190 @@
+"""Collects a credential from an offer (OpenID4VCI 1.0), always with DPoP."""
+
+import secrets
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+from authority import sdjwt
+from authority.client.errors import RequestFailed
+from authority.client.holder.wallet_http import WalletHttp, link_parameters, member
+from authority.client.http import Answer, parse_json
+from authority.sdjwt.disclosures import digest
+from authority.veraid import InvalidValue
+
+_PRE_AUTHORIZED = "urn:ietf:params:oauth:grant-type:pre-authorized_code"
+_CLIENT_ID = "veraid"
+_REDIRECT_URI = "http://127.0.0.1/callback"  # Read from the answer's header, and never visited.
+
+
+@dataclass(frozen=True, repr=False)
+class Offer:
+    issuer: str
+    config_id: str
+    grants: Mapping[str, Any]
+    issuer_metadata: object
+    server_metadata: object
+
+    def issuer_endpoint(self, name: str) -> str:
+        return member(self.issuer_metadata, f"{name}_endpoint", str, "issuer's metadata")
+
+    def server_endpoint(self, name: str) -> str:
+        return member(self.server_metadata, f"{name}_endpoint", str, "server's metadata")
+
+    @property
+    def configuration(self) -> dict[str, Any]:
+        name, owner = "credential_configurations_supported", "issuer's metadata"
+        return member(member(self.issuer_metadata, name, dict, owner), self.config_id, dict, owner)
+
+
+def receive(
+    http: WalletHttp, link: str, holder: sdjwt.Signer, ask_tx_code: Callable[[], str]
+) -> str:
+    offer = _read_offer(http, link)
+    match offer.configuration:
+        case {"proof_types_supported": {"jwt": {"key_attestations_required": _}}}:
+            raise RequestFailed(
+                "This issuer accepts only the wallets of its chosen providers, "
+                "and this command is not one of them."
+            )
+    session = _DpopSession(http)
+    if _PRE_AUTHORIZED in offer.grants:
+        grant = _pre_authorized_grant(offer, ask_tx_code)
+    else:
+        grant = _authorization_code_grant(http, session, offer, ask_tx_code())
+    granted = session.post(offer.server_endpoint("token"), form=grant)
+    session.access_token = member(granted, "access_token", str, "token answer")
+    return _collect(http, session, offer, holder)
+
+
+def _read_offer(http: WalletHttp, link: str) -> Offer:
+    match link_parameters(link):
+        case {"credential_offer_uri": uri}:
+            offer = http.read(uri)
+        case {"credential_offer": text}:
+            offer = parse_json(text.encode())
+        case {"request_uri": _}:
+            raise InvalidValue("This link asks for a credential: use `veraid wallet present`.")
+        case _:
+            raise InvalidValue("Give the offer's link, which starts with openid-credential-offer:")
+    match offer:
+        case {
+            "credential_issuer": str(issuer),
+            "credential_configuration_ids": [str(config_id), *_],
+            "grants": dict(grants),
+        }:
+            metadata = _metadata(http, issuer, "openid-credential-issuer", "credential_issuer")
+        case _:
+            raise RequestFailed("The link does not lead to a credential offer.")
+    match metadata:
+        case {"authorization_servers": [str(server), *_]}:
+            pass
+        case _:
+            server = issuer
+    server_metadata = _metadata(http, server, "oauth-authorization-server", "issuer")
+    return Offer(issuer, config_id, grants, metadata, server_metadata)
+
+
+def _metadata(http: WalletHttp, identifier: str, kind: str, own_name: str) -> object:
+    origin = http.connection(identifier).origin
+    metadata: object = http.read(f"{origin}/.well-known/{kind}{urlsplit(identifier).path}")
+    if member(metadata, own_name, str, "metadata") != identifier:
+        raise RequestFailed(f"The metadata of {identifier} describes another server.")
+    return metadata
+
+
+def _pre_authorized_grant(offer: Offer, ask_tx_code: Callable[[], str]) -> dict[str, str]:
+    grant = member(offer.grants, _PRE_AUTHORIZED, dict, "offer")
+    return {
+        "grant_type": _PRE_AUTHORIZED,
+        "pre-authorized_code": member(grant, "pre-authorized_code", str, "offer"),
+        **({"tx_code": ask_tx_code()} if "tx_code" in grant else {}),
+    }
+
+
+def _authorization_code_grant(
+    http: WalletHttp, session: "_DpopSession", offer: Offer, tx_code: str
+) -> dict[str, str]:
+    """There is no browser here, so this submits the form of our authorization page itself."""
+    grant = member(offer.grants, "authorization_code", dict, "offer")
+    verifier = secrets.token_urlsafe(32)
+    client = {"client_id": _CLIENT_ID, "redirect_uri": _REDIRECT_URI}
+    request = {
+        "response_type": "code",
+        "code_challenge": digest(verifier),
+        "code_challenge_method": "S256",
+        "scope": member(offer.configuration, "scope", str, "issuer's metadata"),
+        "issuer_state": member(grant, "issuer_state", str, "offer"),
+    }
+    pushed = session.post(
+        offer.server_endpoint("pushed_authorization_request"), form=client | request
+    )
+    approval = {
+        "request_uri": member(pushed, "request_uri", str, "server's answer"),
+        "tx_code": tx_code,
+        "decision": "approve",
+    }
+    page = http.post(f"{offer.server_endpoint('authorization')}/submit", form=approval).response
+    code = link_parameters(page.headers.get("Location", "")).get("code")
+    if code is None:
+        raise RequestFailed(
+            f"The authorization page answered {page.status_code} and gave no code. "
+            "Check the transaction code."
+        )
+    return {"grant_type": "authorization_code", "code": code, "code_verifier": verifier, **client}
+
+
+def _collect(http: WalletHttp, session: "_DpopSession", offer: Offer, holder: sdjwt.Signer) -> str:
+    nonce_url = offer.issuer_endpoint("nonce")
+    nonce = member(http.accepted(nonce_url, http.post(nonce_url)), "c_nonce", str, "nonce answer")
+    proof = sdjwt.sign_jwt(
+        holder.with_header(jwk=holder.public_key.jwk),
+        "openid4vci-proof+jwt",
+        {"aud": offer.issuer, "iat": int(time.time()), "nonce": nonce},
+    )
+    body = {"credential_configuration_id": offer.config_id, "proofs": {"jwt": [proof]}}
+    match session.post(offer.issuer_endpoint("credential"), body=body):
+        case {"credentials": [{"credential": str(text)}]}:
+            if sdjwt.holder_key(sdjwt.read_credential(text)) == holder.public_key:
+                return text
+    raise RequestFailed("The issuer's answer holds no credential for our key.")
+
+
+class _DpopSession:
+    """Sends each request with a proof (RFC 9449), and again if the server asks for its nonce."""
+
+    def __init__(self, http: WalletHttp) -> None:
+        self.access_token: str | None = None
+        self._http = http
+        self._nonce: str | None = None
+        signer = sdjwt.Signer.from_private_key(sdjwt.generate_private_key())
+        self._signer = signer.with_header(jwk=signer.public_key.jwk)
+
+    def post(self, url: str, body: object = None, form: Mapping[str, str] | None = None) -> Any:
+        nonce_sent = self._nonce
+        answer = self._post_once(url, body, form)
+        challenge = answer.content.decode(errors="replace")
+        challenge += answer.response.headers.get("WWW-Authenticate", "")
+        if self._nonce != nonce_sent and not answer.response.ok and "use_dpop_nonce" in challenge:
+            answer = self._post_once(url, body, form)
+        return self._http.accepted(url, answer)
+
+    def _post_once(self, url: str, body: object, form: Mapping[str, str] | None) -> Answer:
+        claims = {
+            "jti": secrets.token_urlsafe(),
+            "htm": "POST",
+            "htu": url,
+            "iat": int(time.time()),
+        }
+        headers = {}
+        if self._nonce:
+            claims["nonce"] = self._nonce
+        if self.access_token:
+            claims["ath"] = digest(self.access_token)
+            headers["Authorization"] = f"DPoP {self.access_token}"
+        headers["DPoP"] = sdjwt.sign_jwt(self._signer, "dpop+jwt", claims)
+        answer = self._http.post(url, headers=headers, body=body, form=form)
+        self._nonce = answer.response.headers.get("DPoP-Nonce", self._nonce)
+        return answer
