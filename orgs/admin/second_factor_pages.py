@@ -40,7 +40,7 @@ def _enrol(request: HttpRequest, user: User) -> HttpResponse:
         return _show_recovery_codes(request, recovery_codes)
 
     factor, form = _offered_factor(request, user), CodeForm.of(request)
-    form.fields["code"].help_text = "The six digits that the app now shows."
+    form.fields["code"].help_text = "Six digits."
     secret, host = factor.unseal(), urlsplit(current_config().public_url).hostname
     uri = codes.enrolment_uri(secret, f"{user.username} at {host}")
     return form.submit(enrol) or render(
