@@ -16,7 +16,7 @@ from awala.dialects import send_bundle
 from awala.models import BundleRequest
 from awala.posting import Destination, EventDestination
 from credentials.member_bundles import issue_member_bundle, reissue_member_bundle
-from orgs import audit
+from orgs import audit, ledger
 from orgs.models import IssuedCertificate, Org
 from orgs.operations.member_lifecycle import member_suspended
 
@@ -57,7 +57,8 @@ def _middleware_of(org: Org) -> EventDestination:
 def _bundle_for(request: BundleRequest) -> MemberIdBundle:
     certificate = _earlier_certificate(request)
     bundle = certificate and reissue_member_bundle(_ACTOR, request.key, certificate)
-    return bundle or issue_member_bundle(_ACTOR, request.key)
+    asked = ledger.Request(str(request.key.member), request.created_at, request.key.service_oid)
+    return bundle or issue_member_bundle(_ACTOR, request.key, asked)
 
 
 def _earlier_certificate(request: BundleRequest) -> Certificate | None:

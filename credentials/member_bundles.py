@@ -29,16 +29,22 @@ class _Renamed(Exception):
         self.member = member
 
 
-def issue_member_bundle(actor: audit.Actor, key: MemberKey) -> MemberIdBundle:
-    """This may ask DNS and the key store, so call it outside a transaction."""
+def issue_member_bundle(
+    actor: audit.Actor, key: MemberKey, request: ledger.Request | None = None
+) -> MemberIdBundle:
+    """This may ask DNS and the key store, so call it outside a transaction.
+
+    Give a `request` if the actor only carries out what someone else asked for earlier.
+    """
+    request = request or ledger.Request(actor.name, timezone.now(), key.service_oid)
     while True:
         try:
-            return _issue(actor, key)
+            return _issue(actor, key, request)
         except _Renamed as renamed:  # The old name may already be someone else's.
             key.member = renamed.member
 
 
-def _issue(actor: audit.Actor, key: MemberKey) -> MemberIdBundle:
+def _issue(actor: audit.Actor, key: MemberKey, request: ledger.Request) -> MemberIdBundle:
     member, org = key.member, key.member.org
     if member.suspended:
         raise member_suspended()
@@ -54,7 +60,7 @@ def _issue(actor: audit.Actor, key: MemberKey) -> MemberIdBundle:
             now=timezone.now(),
         )
         bundle = MemberIdBundle(issuer.chain_messages, issuer.certificate, certificate)
-        _record(actor, key, bundle)
+        _record(actor, key, request, bundle)
     return bundle
 
 
@@ -77,11 +83,13 @@ def reissue_member_bundle(
     return bundle
 
 
-def _record(actor: audit.Actor, key: MemberKey, bundle: MemberIdBundle) -> None:
+def _record(
+    actor: audit.Actor, key: MemberKey, request: ledger.Request, bundle: MemberIdBundle
+) -> None:
     with _still_entitled(actor, key) as member:
         if member.name != key.member.name:
             raise _Renamed(member)
-        ledger.enter(bundle.member_certificate, member.org, key)
+        ledger.enter(bundle.member_certificate, member.org, request, key)
         details = _describe(key, bundle)
         audit.record_for_member(EventType.MEMBER_BUNDLE_ISSUED, actor, member, key.path, details)
 

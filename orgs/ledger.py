@@ -2,20 +2,33 @@
 
 import re
 from contextlib import suppress
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from django.db.models import QuerySet
 
+from authority.database import first_id, time_of_id
 from authority.text import ascii_lower, is_storable
 from authority.veraid import Certificate, normalize_org_name
 from orgs.member_names import fold_name
-from orgs.models import IssuedCertificate, MemberKey, Org
+from orgs.models import Event, EventType, IssuedCertificate, MemberKey, Org
 
 SEARCH_FIELDS = ("cn", "username", "email", "serial")
 
 Certificates = QuerySet[IssuedCertificate]
 
 
-def enter(certificate: Certificate, org: Org, key: MemberKey | None = None) -> IssuedCertificate:
+class Request(NamedTuple):
+    """Who asked for a certificate, when, and for which service."""
+
+    by: str | None
+    at: datetime
+    service_oid: str | None = None
+
+
+def enter(
+    certificate: Certificate, org: Org, request: Request, key: MemberKey | None = None
+) -> IssuedCertificate:
     return IssuedCertificate.objects.create(
         serial=format_serial(certificate.serial),
         org_id=org.id,
@@ -28,7 +41,30 @@ def enter(certificate: Certificate, org: Org, key: MemberKey | None = None) -> I
         not_before=certificate.not_before,
         not_after=certificate.not_after,
         der=certificate.der,
+        email=key.member.email if key else None,
+        service_oid=request.service_oid,
+        requested_by=request.by,
+        requested_at=request.at,
     )
+
+
+def request_behind(entry: IssuedCertificate) -> Request:
+    if entry.requested_at:
+        return Request(entry.requested_by, entry.requested_at, entry.service_oid)
+    # Release 1.0.0 kept it only in the audit log, in the entry that it wrote next.
+    at = time_of_id(entry.id)
+    event = Event.objects.filter(
+        org_id=entry.org_id,
+        type=EventType.MEMBER_BUNDLE_ISSUED
+        if entry.member_id
+        else EventType.ORG_CERTIFICATE_ISSUED,
+        id__range=(first_id(at), first_id(at + timedelta(minutes=1))),
+        details__serial=entry.serial,
+    ).first()
+    if event is None:
+        return Request(None, at)
+    by = event.details.get("member") if event.via == "awala" else event.actor
+    return Request(by, at, event.details.get("serviceOid"))
 
 
 def format_serial(serial: int) -> str:

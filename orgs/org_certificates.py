@@ -23,7 +23,7 @@ def self_issue(key: SigningKey) -> Certificate:
 
 def install(key: SigningKey, certificate: Certificate, actor: audit.Actor) -> None:
     """Enter the certificate and make it the key's. Call it with the org locked."""
-    entry = ledger.enter(certificate, key.org)
+    entry = ledger.enter(certificate, key.org, ledger.Request(actor.name, timezone.now()))
     key.certificate_der = certificate.der
     key.save(update_fields=["certificate_der"])
     key.org.revise()

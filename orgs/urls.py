@@ -1,9 +1,10 @@
 from django.urls import path
 
+from orgs.api.certificate_views import CertificateViewSet, certificate_search
 from orgs.api.member_views import ApiKeyViewSet, ImportTokenViewSet, MemberViewSet, PublicKeyViewSet
 from orgs.api.org_views import OrgViewSet, SigningKeyViewSet
 from orgs.api.provider_views import protected_resource
-from orgs.api.record_views import CertificateViewSet, EventViewSet
+from orgs.api.record_views import EventViewSet
 
 ORG = "orgs/<str:org>"
 MEMBER = f"{ORG}/members/<str:member_id>"
@@ -33,6 +34,9 @@ urlpatterns = [
     # Not under the member, who may be gone like the key.
     path(f"{ORG}/api-keys/<str:id>/changes", EventViewSet.as_view({"get": "of_api_key"})),
     path(f"{ORG}/public-keys/<str:id>/changes", EventViewSet.as_view({"get": "of_public_key"})),
-    path("certs", CertificateViewSet.as_view({"get": "list"})),
+    path("certs", certificate_search("certificate_list")),
+    # Where directory clients look for it.
+    path("v1/certs", certificate_search("certificate_list_v1")),
+    path("api/v1/certs", certificate_search("certificate_list_api_v1")),
     path("certs/<str:serial>", CertificateViewSet.as_view({"get": "retrieve"})),
 ]

@@ -19,12 +19,16 @@ _LIKE_A_SERIAL = re.compile(r"(0x)?[0-9a-f: ]+", re.IGNORECASE)
 
 
 def show(request: HttpRequest, entry: IssuedCertificate) -> HttpResponse:
+    asked = ledger.request_behind(entry)
     facts = {
         "Status": _validity(entry),
         "Serial": entry.serial,
         "Common name": entry.common_name,
         "Org": entry.org_name,
-        "Email at the time": entry.folded_email,
+        "Email at the time": entry.email_at_the_time,
+        "Service OID": asked.service_oid,
+        "Requested by": asked.by,
+        "Requested (UTC)": when(asked.at),
         "Valid from (UTC)": when(entry.not_before),
         "Valid until (UTC)": when(entry.not_after),
     }

@@ -34,3 +34,16 @@ def service_name(oid: str) -> str:
 def key_size_field(default: str) -> forms.TypedChoiceField:
     choices = [("", default), *((size, f"RSA {size}") for size in KEY_SIZES)]
     return forms.TypedChoiceField(choices=choices, coerce=int, empty_value=None, required=False)
+
+
+class WordsField(forms.Field):
+    """A list of words, typed with spaces or commas between them."""
+
+    def to_python(self, value: object) -> list[str]:
+        return self.prepare_value(value).replace(",", " ").split()
+
+    def prepare_value(self, value: object) -> str:
+        return " ".join(value) if isinstance(value, list) else str(value or "")
+
+    def has_changed(self, initial: object, data: object) -> bool:
+        return self.to_python(initial) != self.to_python(data)

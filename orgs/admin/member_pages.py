@@ -19,6 +19,7 @@ from authority.database import parse_id
 from orgs.admin import owner_filters
 from orgs.admin.actors import actor_of
 from orgs.admin.extension_points import MEMBER_CARDS
+from orgs.admin.form_fields import WordsField
 from orgs.admin.searching import as_org_name, member_matches
 from orgs.models import Event, IssuedCertificate, Member, Org, Role
 from orgs.operations.member_lifecycle import create_member, delete_member, update_member
@@ -36,6 +37,11 @@ class MemberForm(OperationForm):
         help_text="Only for calling the API with a token from the identity provider.",
     )
     role = forms.ChoiceField(choices=[(Role.REGULAR, "Regular"), (Role.ORG_ADMIN, "Org admin")])
+    entitlements = WordsField(
+        required=False,
+        help_text="Separate them with spaces. With rest/search, this member's directory clients "
+        "may search all of the org's certificates.",
+    )
 
 
 class EditMemberForm(EditForm, MemberForm):

@@ -1,4 +1,4 @@
-"""Routes of the audit log and the certificate ledger."""
+"""Routes of the audit log."""
 
 import re
 from datetime import datetime
@@ -10,9 +10,8 @@ from rest_framework.response import Response
 from authority.api.fields import parse_instant
 from authority.api.problems import Problem, ProblemType, checking, field_problem
 from authority.database import first_id, parse_id
-from orgs import ledger
 from orgs.api.base import ManagementViewSet, Who, route
-from orgs.api.serializers.record_serializers import CertificateSerializer, EventSerializer
+from orgs.api.serializers.record_serializers import EventSerializer
 from orgs.key_traces import is_known, lasting_changes
 from orgs.models import ApiKey, Event, EventType, MemberKey
 
@@ -65,39 +64,3 @@ class EventViewSet(ManagementViewSet):
         if key_id is None or not is_known(self.org, model, key_id):
             raise Problem(unknown, "Neither this org nor its audit log has a key with this id.")
         return self.page(lasting_changes(self.org, model(id=key_id).via), EventSerializer)
-
-
-class CertificateViewSet(ManagementViewSet):
-    ordering = "-id"
-
-    @route(
-        Who.ANYONE,
-        "Search issued certificates, newest first",
-        answer=CertificateSerializer(many=True),
-        parameters=[
-            OpenApiParameter("by", enum=ledger.SEARCH_FIELDS, default="cn"),
-            OpenApiParameter("keyword", description="The whole value, in any case."),
-        ],
-    )
-    def list(self, request: Request) -> Response:
-        certificates = self.caller.certificates()
-        by = request.query_params.get("by", "cn").strip().lower()
-        if by not in ledger.SEARCH_FIELDS:
-            raise field_problem("by", f"Choose one of {', '.join(ledger.SEARCH_FIELDS)}.")
-        if keyword := request.query_params.get("keyword", "").strip():
-            certificates = ledger.search(certificates, by, keyword)
-        elif "by" in request.query_params:
-            raise field_problem("keyword", "Say what to search for, or leave out `by`.")
-        return self.page(certificates, CertificateSerializer)
-
-    @route(
-        Who.ANYONE,
-        "Read a certificate",
-        ProblemType.CERTIFICATE_NOT_FOUND,
-        answer=CertificateSerializer,
-    )
-    def retrieve(self, request: Request, serial: str) -> Response:
-        if certificate := ledger.search(self.caller.certificates(), "serial", serial).first():
-            return Response(CertificateSerializer(certificate).data)
-        detail = "No certificate that you may see has this serial."
-        raise Problem(ProblemType.CERTIFICATE_NOT_FOUND, detail)

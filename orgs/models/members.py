@@ -28,6 +28,7 @@ class Member(models.Model):
     compared_name = models.TextField(null=True, editable=False)  # noqa: DJ001
     role = models.CharField(max_length=9, choices=Role, default=Role.REGULAR)
     suspended = models.BooleanField(default=False)
+    entitlements = models.JSONField(default=list, db_default=[])  # See `orgs.entitlements`.
     created_at = models.DateTimeField(default=timezone.now, editable=False)
 
     class Meta:

@@ -5,6 +5,7 @@ import ssl
 from django.db import models
 
 from authority.database import new_id
+from authority.veraid.names import BOT_NAME
 
 
 class EventType(models.TextChoices):
@@ -120,6 +121,11 @@ class IssuedCertificate(models.Model):
     not_before = models.DateTimeField()
     not_after = models.DateTimeField()
     der = models.BinaryField()
+    # All four are null in an entry of release 1.0.0. `orgs.ledger` reads them.
+    email = models.TextField(null=True)  # noqa: DJ001
+    service_oid = models.TextField(null=True)  # noqa: DJ001
+    requested_by = models.TextField(null=True)  # noqa: DJ001
+    requested_at = models.DateTimeField(null=True)
 
     class Meta:
         verbose_name = "certificate"
@@ -133,6 +139,14 @@ class IssuedCertificate(models.Model):
 
     def __str__(self) -> str:
         return self.serial
+
+    @property
+    def username(self) -> str | None:
+        return self.common_name if self.member_id and self.common_name != BOT_NAME else None
+
+    @property
+    def email_at_the_time(self) -> str | None:
+        return self.email or self.folded_email or None
 
     @property
     def pem(self) -> str:

@@ -9,6 +9,7 @@ from authority.config.quotas import Quota
 from authority.text import ascii_lower, comparable_name
 from authority.veraid import normalize_member_name
 from orgs import audit, hooks
+from orgs.entitlements import normalize_entitlements
 from orgs.locking import locked_member, locked_org
 from orgs.member_names import fold_name, normalize_email
 from orgs.models import EventType, Member, Org, Role
@@ -21,6 +22,7 @@ class MemberFields(TypedDict, total=False):
     email: str | None
     role: str
     suspended: bool | None
+    entitlements: list[str] | None
 
 
 def create_member(actor: audit.Actor, org: Org, **fields: Unpack[MemberFields]) -> Member:
@@ -83,6 +85,9 @@ def _apply(member: Member, fields: MemberFields) -> None:
         member.role = _parse_role(fields["role"])
     if "suspended" in fields:
         member.suspended = bool(fields["suspended"])
+    if "entitlements" in fields:
+        with checking("entitlements"):
+            member.entitlements = normalize_entitlements(fields["entitlements"] or ())
     _require_unique(member)
 
 
@@ -128,4 +133,5 @@ def _describe(member: Member) -> dict[str, object]:
         "email": member.email,
         "role": str(member.role),
         "suspended": member.suspended,
+        "entitlements": member.entitlements,
     }

@@ -119,6 +119,7 @@ def _certificate(number, at, owner):
         "common_name": name,
         "folded_common_name": name,
         "folded_email": f"{name}@seeded.example",
+        "requested_at": at,
         "not_before": at,
         "not_after": at + timedelta(days=90),
         **owner,

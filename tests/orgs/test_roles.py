@@ -95,6 +95,8 @@ TABLE = {
     ("DELETE", MEMBER + "/keri-identities/{id}"): (M, 204),
     ("DELETE", "/keri-identities/{did}"): (S, 404),
     ("GET", "/certs"): (ANY, 200),
+    ("GET", "/v1/certs"): (ANY, 200),
+    ("GET", "/api/v1/certs"): (ANY, 200),
     ("GET", "/certs/{serial}"): (M, 200),
 }
 # Whoever may call these proves it in another way, which the route's own tests cover.

@@ -18,6 +18,13 @@ _COLUMNS = {
     "From": "notBefore",
     "Until": "notAfter",
 }
+_FIELDS = {
+    **_COLUMNS,
+    "Email": "email",
+    "Service": "request.serviceOid",
+    "Requested by": "request.requestedBy",
+    "Requested": "request.requestedAt",
+}
 
 
 @click.group("certs")
@@ -55,7 +62,7 @@ def show(api: Management, out: Printer, serial: str, pem: bool) -> None:
         raise InvalidValue("Give --pem or --json, not both: the JSON has the PEM in it.")
     certificate = api.read(f"/certs/{digits}")
     if not pem:
-        out.one(certificate, _COLUMNS)
+        out.one(certificate, _FIELDS)
         return
     for line in str(certificate.get("certificatePem")).splitlines():
         say(line)

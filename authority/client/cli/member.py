@@ -16,7 +16,12 @@ COLUMNS: Columns = {
     "Suspended": "suspended",
     "ID": "id",
 }
-_FIELDS: Columns = {**COLUMNS, "Created": "createdAt", "Path": "self"}
+_FIELDS: Columns = {
+    **COLUMNS,
+    "Entitlements": "entitlements",
+    "Created": "createdAt",
+    "Path": "self",
+}
 _ROLES = {"regular": "REGULAR", "admin": "ORG_ADMIN", "org_admin": "ORG_ADMIN"}
 
 
@@ -27,6 +32,14 @@ def _role(text: str) -> str:
 
 
 _role_option = click.option("--role", type=_role, metavar="regular|org_admin")
+_entitlement_option = click.option(
+    "--entitlement",
+    "entitlements",
+    multiple=True,
+    metavar="NAME",
+    callback=lambda _, __, names: list(filter(None, names)) if names else None,
+    help="Such as rest/search. Repeat it to give the whole list; '' for none.",
+)
 
 
 @click.group("member", epilog=MEMBER_HELP)
@@ -52,15 +65,24 @@ def list_members(api: Management, out: Printer, org: str) -> None:
 )
 @click.option("--email", help="The address with which they sign in.")
 @_role_option
+@_entitlement_option
 @managing
 def create(
-    api: Management, out: Printer, member: str, bot: bool, email: str | None, role: str | None
+    api: Management,
+    out: Printer,
+    member: str,
+    bot: bool,
+    email: str | None,
+    role: str | None,
+    entitlements: list[str] | None,
 ) -> None:
     """Add a member, by default a regular one."""
     name, _, org = member.strip().rpartition("@")
     if bot == bool(name):
         raise InvalidValue("Give alice@example.com for a person, or example.com with --bot.")
-    body = given(name=name or None, email=email or None, role=role or "REGULAR")
+    body = given(
+        name=name or None, email=email or None, role=role or "REGULAR", entitlements=entitlements
+    )
     out.one(api.create(f"{org_path(org)}/members", body), _FIELDS)
 
 
@@ -78,6 +100,7 @@ def show(api: Management, out: Printer, member: str) -> None:
 @click.option("--bot", is_flag=True, help="Take the name away: a bot signs as the org itself.")
 @click.option("--email", help="A new address; '' for none.")
 @_role_option
+@_entitlement_option
 @managing
 def update(
     api: Management,
@@ -87,12 +110,13 @@ def update(
     bot: bool,
     email: str | None,
     role: str | None,
+    entitlements: list[str] | None,
 ) -> None:
-    """Change a member's name, email or role."""
+    """Change a member's name, email, role or entitlements."""
     # An unset shell variable must not turn a person into the voice of the whole org.
     if name == "" or (bot and name is not None):
         raise InvalidValue("Give either a --name that is not empty, or --bot.")
-    changes = given(name="" if bot else name, email=email, role=role)
+    changes = given(name="" if bot else name, email=email, role=role, entitlements=entitlements)
     api_commands.update(api, member_path(api, member), member, changes)
 
 

@@ -4,7 +4,7 @@ import re
 from rest_framework import serializers
 from rest_framework.serializers import CharField, DateTimeField
 
-from authority.api.fields import Boolean, Input, Instant, Text, letters_of
+from authority.api.fields import Boolean, Input, Instant, Text, TextList, letters_of
 from authority.api.output import Base64, Link, Output
 from authority.api.problems import ProblemType
 from authority.api.schema import example
@@ -29,6 +29,11 @@ class NewMemberSerializer(Input):
     email = Text(required=False, allow_null=True)
     role = Text(help_text="ORG_ADMIN or REGULAR, in any case.")
     suspended = Boolean(required=False, allow_null=True)
+    entitlements = TextList(
+        required=False,
+        allow_null=True,
+        help_text="The whole list. With rest/search, a directory client may search certificates.",
+    )
 
     problem_types = {"name": ProblemType.MALFORMED_MEMBER_NAME}
 
@@ -57,6 +62,7 @@ class MemberChangeSerializer(NewMemberSerializer):
         "email": "alice@example.com",
         "role": "REGULAR",
         "suspended": False,
+        "entitlements": ["rest/search"],
         "self": EXAMPLE_MEMBER,
         "publicKeys": f"{EXAMPLE_MEMBER}/public-keys",
         "publicKeyImportTokens": f"{EXAMPLE_MEMBER}/public-key-import-tokens",
@@ -73,6 +79,7 @@ class MemberSerializer(Output):
     email = CharField(allow_null=True)
     role = serializers.ChoiceField(Role.values)
     suspended = serializers.BooleanField()
+    entitlements = serializers.ListField(child=CharField())
     self = CharField(source="path")
     publicKeys = Link("public-keys")
     publicKeyImportTokens = Link("public-key-import-tokens")

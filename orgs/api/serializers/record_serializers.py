@@ -3,8 +3,9 @@ from rest_framework.serializers import CharField, DateTimeField, IntegerField
 
 from authority.api.output import Details, NullIfBlank, Output
 from authority.api.schema import example
-from orgs.api.serializers.examples import EXAMPLE_ID, EXAMPLE_MEMBER, EXAMPLE_TIME
-from orgs.models import EventType
+from orgs import ledger
+from orgs.api.serializers.examples import EXAMPLE_ID, EXAMPLE_MEMBER, EXAMPLE_OID, EXAMPLE_TIME
+from orgs.models import EventType, IssuedCertificate
 
 
 @example(
@@ -34,11 +35,27 @@ class EventSerializer(Output):
     count = IntegerField()
 
 
+class CertificateRequestSerializer(Output):
+    serviceOid = CharField(source="service_oid", allow_null=True)
+    requestedBy = CharField(source="by", allow_null=True)
+    requestedAt = DateTimeField(source="at")
+
+    def get_attribute(self, instance: IssuedCertificate) -> ledger.Request:
+        return ledger.request_behind(instance)
+
+
 @example(
     {
         "serial": "4f9a1c0e7b3d52a86e10c4f7d92b35a1",
         "commonName": "alice",
         "org": "example.com",
+        "username": "alice",
+        "email": "alice@example.com",
+        "request": {
+            "serviceOid": EXAMPLE_OID,
+            "requestedBy": "admin@example.com",
+            "requestedAt": EXAMPLE_TIME,
+        },
         "notBefore": EXAMPLE_TIME,
         "notAfter": "2027-05-01T12:00:00Z",
         "certificatePem": "-----BEGIN CERTIFICATE-----\n...",
@@ -48,6 +65,9 @@ class CertificateSerializer(Output):
     serial = CharField()
     commonName = CharField(source="common_name")
     org = CharField(source="org_name")
+    username = CharField(allow_null=True)
+    email = CharField(source="email_at_the_time", allow_null=True)
+    request = CertificateRequestSerializer()
     notBefore = DateTimeField(source="not_before")
     notAfter = DateTimeField(source="not_after")
     certificatePem = CharField(source="pem")
