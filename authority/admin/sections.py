@@ -12,12 +12,13 @@ from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.contrib.admin.views.main import ChangeList
 from django.core.exceptions import BadRequest, ValidationError
-from django.db.models import Q, QuerySet
+from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern, path
 
 from authority.admin import paging, tables
+from authority.admin.site import site
 from authority.database import parse_id
 from authority.text import is_storable
 
@@ -44,6 +45,7 @@ class KeysetList(ChangeList):
             self.page = self.read(after, self.list_per_page)
         except ValidationError:
             raise IncorrectLookupParameters from None
+        self.model_admin.prepare(self.page.rows)
         self.result_list = self.page.rows
         self.result_count = self.full_result_count = len(self.page.rows)
         self.is_narrowed = any(self.params.values())
@@ -85,6 +87,9 @@ class Section(admin.ModelAdmin):  # type: ignore[type-arg]
     def tools(self, request: HttpRequest) -> Mapping[str, str]:
         """The buttons above the list, and their URLs."""
         return {}
+
+    def prepare(self, rows: list[Any]) -> None:
+        """Fetch, for a whole page at once, what its rows' cells will need."""
 
     def search(self, rows: QuerySet[Any], text: str) -> QuerySet[Any]:
         return rows
@@ -138,3 +143,9 @@ class Section(admin.ModelAdmin):  # type: ignore[type-arg]
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
+
+
+def models_with_pages() -> list[type[Model]]:
+    """Those whose rows `link` can lead to."""
+    sections: Mapping[type[Model], Any] = site._registry
+    return [model for model, section in sections.items() if "change" in section.row_pages()]

@@ -10,13 +10,10 @@ from authority.admin.site import site
 from authority.dashboard import attention, daily_counts
 from credentials.models import SignatureSpec
 from orgs.admin import event_pages
-from orgs.models import Event, Member, MemberKey, Org
-
-_RECENT_EVENTS = 10
+from orgs.models import Member, MemberKey, Org
 
 
 def dashboard(request: HttpRequest) -> HttpResponse:
-    recent = Event.objects.order_by("-id")[:_RECENT_EVENTS]
     return render(
         request,
         "dashboard/dashboard",
@@ -24,9 +21,7 @@ def dashboard(request: HttpRequest) -> HttpResponse:
         next_step=_next_step(),
         concerns=attention.concerns(),
         chart=_chart(),
-        recent=[
-            (event, event_pages.headline(event), event_pages.summary(event)) for event in recent
-        ],
+        activity=event_pages.activity_card(request),
     )
 
 

@@ -3,9 +3,10 @@ from drf_spectacular.views import SpectacularSwaggerSplitView
 
 from authority.server import service_routes
 from authority.server.metrics.views import metrics
+from authority.server.welcome_page import or_welcome_page
 
 urlpatterns = [
-    path("", service_routes.readiness("root")),
+    path("", or_welcome_page(service_routes.readiness("root"))),
     path("readyz", service_routes.readiness("readyz")),
     path("healthz", service_routes.liveness),
     path("metrics", metrics),

@@ -1,58 +1,64 @@
 """The audit log, read-only."""
 
 from collections.abc import Mapping
-from typing import cast
+from typing import Any, cast
 
 from django.contrib import admin
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.core.exceptions import BadRequest
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
-from django.utils.text import Truncator
 
 from authority.admin import filters
-from authority.admin.pages import as_json, link, list_url, render, when
+from authority.admin.pages import as_json, fragment, link, list_url, render, when
 from authority.admin.sections import AFTER, KeysetList, Section, View
 from orgs.admin import key_links, owner_filters
 from orgs.admin.csv_export import stream_csv
-from orgs.admin.searching import as_org_name, containing
+from orgs.admin.event_details import as_facts
+from orgs.admin.event_search import events_matching
+from orgs.admin.event_sentences import Names
+from orgs.admin.event_wording import label
+from orgs.admin.searching import as_org_name
 from orgs.models import Event, EventType, Org
 
-_SEARCHED = ("actor", "via", "org_name", "address", "request_id", "target", "details")
+_RECENT_EVENTS = 8
 
 
-def label(event_type: str) -> str:
-    return event_type.replace("-", " ").capitalize().replace("Api ", "API ")
-
-
-def headline(event: Event) -> str:
-    return link(event, label(event.type) + (f" ({event.count:,} times)" if event.count > 1 else ""))
-
-
-def summary(event: Event) -> str:
-    """The most telling of the details."""
-    names = ("detail", "member", "memberName", "serial")
-    text = next((event.details[name] for name in names if event.details.get(name)), "")
-    return Truncator(str(text)).chars(90)
+def activity_card(request: HttpRequest, org: Org | None = None) -> str:
+    """The newest entries of an org, or of the whole server."""
+    events = Event.objects.filter(org_id=org.id) if org else Event.objects.all()
+    if not (recent := list(events.order_by("-id")[:_RECENT_EVENTS])):
+        return ""
+    names = Names(recent)
+    rows = [(link(event, when(event.at)), names.sentence(event)) for event in recent]
+    log_url = list_url(Event, org=org.id) if org else list_url(Event)
+    return fragment(request, "orgs/activity_card", rows=rows, log_url=log_url)
 
 
 def show(request: HttpRequest, event: Event) -> HttpResponse:
+    names = Names([event])
     facts = {
         "When (UTC)": when(event.at),
-        "Org": event.org_name,
+        "Org": event.org_name and names.org(event),
+        "Member": event.member_id and names.member(event),
         "Actor": event.actor,
         "Via": event.via,
         "Address": event.address,
         "Request id": event.request_id,
-        "Target": event.target,
-        "Times": event.count,
+        "API path": event.target,
     }
     related = {"All of this org": list_url(Event, org=event.org_id)} if event.org_id else {}
     if event.org_id and event.via.partition(":")[0] in key_links.KINDS:
         related["What this key left behind"] = key_links.changes_url(event.org_id, event.via)
-    text = ("Details", as_json(event.details, indent=2))
     return render(
-        request, "admin/record", label(event.type), facts=facts, text=text, related=related
+        request,
+        "orgs/event",
+        label(event.type),
+        sentence=names.sentence(event),
+        facts=facts,
+        details=as_facts({n: v for n, v in event.details.items() if n != "member"}),
+        json=as_json(event.details, indent=2),
+        related=related,
     )
 
 
@@ -60,13 +66,13 @@ class Events(Section):
     title = "Audit log"
     when_empty = "Every change and every credential is recorded here."
     actions = None
-    list_display = ("time", "event", "org", "by", "about")
+    list_display = ("time", "what_happened")
     list_filter = (
         owner_filters.of_org("org_id"),
         filters.When,
         filters.one_of("type", **{each: (label(each), Q(type=each)) for each in EventType.values}),
     )
-    search_help_text = "An org's name, or part of an actor, address, request id, target or detail."
+    search_help_text = "An org, a member, a word such as refused, or part of an actor or detail."
 
     def pages(self) -> Mapping[str, View]:
         return {"export": self.export}
@@ -79,6 +85,11 @@ class Events(Section):
         query.pop(AFTER, None)
         return {"Export CSV": f"{list_url(Event, 'export')}?{query.urlencode()}"}
 
+    def prepare(self, rows: list[Any]) -> None:
+        names = Names(rows)
+        for event in rows:
+            event.sentence = names.sentence(event)
+
     def search(self, rows: QuerySet[Event], text: str) -> QuerySet[Event]:
         org = _org_named(text)
         return rows.filter(org_id=org.id) if org else rows
@@ -86,7 +97,7 @@ class Events(Section):
     def scan_for(self, text: str) -> Q | None:
         if _org_named(text):
             return None
-        return containing(text, *_SEARCHED)
+        return events_matching(text)
 
     def export(self, request: HttpRequest) -> StreamingHttpResponse:
         try:
@@ -100,19 +111,10 @@ class Events(Section):
 
     @admin.display(description="When (UTC)")
     def time(self, event: Event) -> str | None:
-        return when(event.at)
+        return link(event, when(event.at))
 
-    def event(self, event: Event) -> str:
-        return headline(event)
-
-    def org(self, event: Event) -> str:
-        return event.org_name
-
-    def by(self, event: Event) -> str:
-        return Truncator(event.actor).chars(60)
-
-    def about(self, event: Event) -> str:
-        return summary(event)
+    def what_happened(self, event: Any) -> Any:
+        return event.sentence
 
 
 def _org_named(text: str) -> Org | None:

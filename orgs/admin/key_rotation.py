@@ -11,7 +11,7 @@ from django.views.decorators.http import require_POST
 from authority.admin.forms import OperationForm
 from authority.admin.pages import render, reporting, url_of
 from authority.database import parse_id
-from authority.veraid import TxtRecordError, find_record, parse_records
+from authority.veraid import TxtRecord, TxtRecordError, find_record, parse_records
 from orgs.admin.actors import actor_of
 from orgs.admin.form_fields import key_size_field
 from orgs.dns import stored_chain
@@ -34,7 +34,8 @@ class Progress:
 
 def progress(org: Org, check: DnsCheck | None) -> Progress:
     keys = list(org.signing_keys.order_by("id"))
-    pending = [(key, _is_listed(key, check)) for key in keys if key.state == KeyState.PENDING]
+    waiting = [key for key in keys if key.state == KeyState.PENDING]
+    pending = [(key, published_record(key, check) is not None) for key in waiting]
     retired = [key for key in keys if key.state == KeyState.RETIRED]
     if pending:
         step = 3 if any(is_listed for _, is_listed in pending) else 2
@@ -73,11 +74,11 @@ def _key(request: HttpRequest, org: Org, button: str) -> SigningKey:
     raise signing_keys.signing_key_not_found()
 
 
-def _is_listed(key: SigningKey, check: DnsCheck | None) -> bool:
+def published_record(key: SigningKey, check: DnsCheck | None) -> TxtRecord | None:
+    """The key's record, if DNS had one at the last check."""
     if check is None or (chain := stored_chain(check, timezone.now())) is None:
-        return False
+        return None
     try:
-        find_record(parse_records(chain.rrset), bytes(key.public_key_der), None)
+        return find_record(parse_records(chain.rrset), bytes(key.public_key_der), None)
     except TxtRecordError:
-        return False
-    return True
+        return None

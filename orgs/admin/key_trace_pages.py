@@ -2,9 +2,9 @@
 
 from django.http import Http404, HttpRequest, HttpResponse
 
-from authority.admin.pages import render
+from authority.admin.pages import link, render, when
 from authority.database import parse_id
-from orgs.admin.event_pages import headline
+from orgs.admin.event_sentences import Names
 from orgs.admin.key_links import KINDS
 from orgs.key_traces import lasting_changes
 from orgs.models import Org
@@ -17,7 +17,8 @@ def show(request: HttpRequest, org: Org) -> HttpResponse:
     if kind not in KINDS or (key_id := parse_id(id_text)) is None:
         raise Http404
     events = lasting_changes(org, f"{kind}:{key_id}").order_by("-id")[:_MAX_SHOWN]
-    rows = [(event, headline(event)) for event in events]
+    names = Names(events)
+    rows = [(link(event, when(event.at)), names.sentence(event)) for event in events]
     title = f"What this {KINDS[kind]} left behind"
     context = {"rows": rows, "key_id": key_id, "has_more": len(rows) == _MAX_SHOWN}
     return render(request, "orgs/key_changes", title, trail=[org], **context)

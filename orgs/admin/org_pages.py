@@ -20,6 +20,7 @@ from orgs.admin import chain_diagram, key_rotation
 from orgs.admin.actors import actor_of
 from orgs.admin.extension_points import ORG_LINKS
 from orgs.admin.form_fields import key_size_field
+from orgs.admin.org_overview import overview
 from orgs.admin.searching import as_org_name
 from orgs.dns import check_dns_for_request
 from orgs.models import Member, Org
@@ -32,8 +33,10 @@ class SettingsForm(OperationForm):
     ttl_override_seconds = forms.IntegerField(
         label="TTL override",
         required=False,
-        help_text="How many seconds verifiers may trust a chain for; empty for the default. "
-        "It is part of the TXT record, so publish that again after a change.",
+        help_text="In seconds; empty for an hour. It matters only to a verifier that checks a "
+        "period: the DNSSEC chain must have been valid within this long of the period's end. It "
+        "never makes a bundle last longer. It is part of the TXT record, so publish that again "
+        "after a change.",
     )
     awala_endpoint = forms.CharField(
         required=False, max_length=2048, help_text="Only if this org has its own Awala middleware."
@@ -57,7 +60,7 @@ class NewOrgForm(SettingsForm):
     )
     key_size = key_size_field(f"Default (RSA {DEFAULT_KEY_SIZE})")
 
-    field_order = ["name", "key_size"]
+    rarely_needed = ("key_size", *SettingsForm.base_fields)
 
 
 def add(request: HttpRequest) -> HttpResponse:
@@ -78,18 +81,15 @@ def show(request: HttpRequest, org: Org) -> HttpResponse:
         messages.success(request, "Saved the settings.")
         return redirect(url_of(org))
 
-    form, check = EditOrgForm.of(request, initial=vars(org)), chain_diagram.last_check(org)
+    form = EditOrgForm.of(request, initial=vars(org))
     return form.submit(update) or render(
         request,
         "orgs/org",
         org,
         org=org,
         form=form,
-        check=check,
-        verdict=status(*chain_diagram.verdict(check)),
-        nodes=chain_diagram.draw(check) if check else [],
-        rotation=key_rotation.progress(org, check),
         related=dict(ORG_LINKS.parts(request, org)),
+        **overview(request, org),
     )
 
 

@@ -48,7 +48,7 @@ def _settings(action: Callable[..., Any]) -> Callable[..., Any]:
         "--ttl-override",
         type=options.duration,
         metavar="DURATION",
-        help="How old a DNSSEC proof verifiers may accept. Part of the TXT record.",
+        help="When verifiers check a period, how near its end DNSSEC must have been valid.",
     )
     awala = click.option("--awala-endpoint", metavar="URL", help="Where bundles go; '' for none.")
     bridge = click.option(

@@ -1,0 +1,64 @@
+"""An audit entry's `details`, for people."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+from django.utils.html import format_html, format_html_join
+
+from authority.admin.pages import as_json
+from authority.text import storable
+
+_CAPITALS = {"oid", "oidc", "ttl", "url", "uri", "jwt", "jwks"}
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)")
+
+
+def as_facts(details: Mapping[str, Any]) -> dict[str, str]:
+    """Each detail under its name in words. Those that are not set are left out."""
+    return {_label(name): _as_html(value) for name, value in details.items() if value is not None}
+
+
+def summarise_changes(changes: Mapping[str, Any]) -> str:
+    def summary(name: str, change: Any) -> str:
+        if not _is_change(change) or isinstance(change["to"], dict | list):
+            return f"{_label(name)} changed."
+        return f"{_label(name)}: {_as_text(change['from'])} → {_as_text(change['to'])}."
+
+    return " ".join(summary(name, change) for name, change in changes.items())
+
+
+def _as_html(value: Any) -> str:
+    if _is_change(value):
+        return format_html("from {} to {}", _as_html(value["from"]), _as_html(value["to"]))
+    if isinstance(value, dict) and value:
+        # The names may be a user's own, such as those of claims, so they stay as they are.
+        pairs = ((storable(name, 2000), _as_html(each)) for name, each in value.items())
+        return format_html("<ul>{}</ul>", format_html_join("", "<li>{}: {}</li>", pairs))
+    if isinstance(value, list) and value:
+        return format_html_join(", ", "{}", ((_as_html(each),) for each in value))
+    return format_html("<bdi>{}</bdi>", _as_text(value))
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value in (None, "", [], {}):
+        return "none"
+    if not isinstance(value, str):
+        return as_json(value)
+    if _ISO_TIME.fullmatch(value):
+        with suppress(ValueError, OverflowError):
+            return f"{datetime.fromisoformat(value).astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+    return storable(value, 10_000)
+
+
+def _is_change(value: Any) -> bool:
+    return isinstance(value, dict) and value.keys() == {"from", "to"}
+
+
+def _label(name: str) -> str:
+    words = re.sub("(?<=[a-z0-9])(?=[A-Z])", " ", name).lower().replace("sha256", "SHA-256")
+    label = " ".join(word.upper() if word in _CAPITALS else word for word in words.split())
+    return label[:1].upper() + label[1:]

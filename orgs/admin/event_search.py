@@ -1,0 +1,22 @@
+"""Finding audit entries by what their sentences show, as well as by what they store."""
+
+from django.db.models import Q
+
+from orgs.admin.event_wording import types_worded_with
+from orgs.admin.searching import as_org_name, containing, member_matches
+from orgs.models import Event, EventType, Member
+
+_SEARCHED = ("actor", "via", "org_name", "address", "request_id", "target", "details")
+
+
+def events_matching(text: str) -> Q:
+    members = Member.objects.filter(member_matches(text))
+    matches = containing(text, *_SEARCHED) | Q(type__in=types_worded_with(text))
+    matches |= Q(member_id__in=members.values("pk"))
+    name, _, org_name = text.rpartition("@")
+    if name:
+        # An exchange's entry has the member's name and org apart, and no email address.
+        matches |= Q(org_name=as_org_name(org_name), details__memberName__iexact=name)
+        deletions = Event.objects.filter(containing(text, "details"), type=EventType.MEMBER_DELETED)
+        matches |= Q(member_id__in=deletions.values("member_id"))
+    return matches
