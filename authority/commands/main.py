@@ -27,6 +27,7 @@ Usage: veraid-authority COMMAND [--help]
   reset_second_factor Remove a login's lost second factor
   backup              Copy the SQLite database, safely while serving
   copy_to_postgresql  Move everything from SQLite to PostgreSQL
+  import_mongodb      Take over the data of Relaycorp's server
   rotate_master_key   Re-encrypt the software keys
   rotate_bridge_key   Replace the OIDC bridge's key
 

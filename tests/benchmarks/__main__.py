@@ -3,7 +3,16 @@
 import subprocess
 import sys
 
-NAMES = ("exchange", "lists", "admin", "awala", "bridge", "wallet", "verification")
+NAMES = (
+    "exchange",
+    "lists",
+    "admin",
+    "awala",
+    "bridge",
+    "wallet",
+    "verification",
+    "mongodb_import",
+)
 
 wanted, *options = sys.argv[1:] or ["exchange"]
 if wanted not in (*NAMES, "all"):

@@ -1,42 +1,18 @@
 import multiprocessing
-import os
-import socket
 
 import pytest
 
 from authority.keystores import deadline
 from tests.support.aws_kms import AwsKms
-from tests.support.gcp_kms import GcpKms, credentials_environment
+from tests.support.clouds import loopback_only
+from tests.support.gcp_kms import GcpKms
 from tests.support.softhsm import make_token
 
 
 @pytest.fixture(scope="module", autouse=True)
 def _loopback_only(tmp_path_factory):
-    """Keep the SDKs from this machine's cloud settings, and from any other host."""
-    folder = tmp_path_factory.mktemp("clouds")
-    resolve = socket.getaddrinfo
-    strangers = []
-
-    def resolve_loopback(host, *arguments, **options):
-        if host != "127.0.0.1":
-            strangers.append(host)
-            raise socket.gaierror(f"{host} is not loopback")
-        return resolve(host, *arguments, **options)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(socket, "getaddrinfo", resolve_loopback)
-        for name in [name for name in os.environ if name.startswith(("AWS_", "GOOGLE_"))]:
-            patch.delenv(name)
-        for name, value in {
-            "AWS_CONFIG_FILE": str(folder / "absent"),
-            "AWS_SHARED_CREDENTIALS_FILE": str(folder / "absent"),
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "no_proxy": "*",
-            **credentials_environment(folder),
-        }.items():
-            patch.setenv(name, value)
+    with loopback_only(tmp_path_factory.mktemp("clouds")):
         yield
-    assert not strangers
 
 
 @pytest.fixture(scope="module")

@@ -24,6 +24,7 @@ OUTLIVING = {
 # These hold nothing of any org.
 SERVER_APPS = {"admin", "auth", "axes", "contenttypes", "sessions"}
 SERVER_TABLES = {
+    "commands.ImportedRow",
     "console.DailyTally",
     "credentials.BridgeKey",
     "jobs.Heartbeat",

@@ -45,8 +45,12 @@ def check_key_stores(keys: Sequence[KeyInStore]) -> Iterator[Finding]:
 
 def _check_store(alias: str, keys: Sequence[KeyInStore]) -> Iterator[Finding]:
     subject = f"key store {alias}"
+    # A store that only holds adopted keys needs no settings or permissions for making new ones.
+    has_own_keys = any(not (isinstance(key, SigningKey) and key.is_adopted) for key in keys)
     try:
-        services().key_store(alias).check()
+        store = services().key_store(alias)
+        if has_own_keys or alias == current_config().key_store_alias:
+            store.check()
     except KeyStoreError as error:
         yield problem(subject, error, _ADVICE)
         return

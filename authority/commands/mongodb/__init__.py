@@ -1,0 +1,1 @@
+"""Importing the MongoDB database of Relaycorp's server. `importing` has the steps."""
