@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypedDict, Unpack
 
 from authority.api.problems import Problem, ProblemType, checking, field_problem
@@ -17,8 +17,6 @@ from orgs.models import EventType, Member
 from orgs.operations.member_keys import check_service_oid
 from orgs.orphans import schedule_removal
 from orgs.quota_checks import require_room
-
-MAX_TTL_SECONDS = spec_rules.MAX_TTL_SECONDS
 
 
 class SpecFields(TypedDict, total=False):
@@ -36,7 +34,7 @@ def spec_not_found() -> Problem:
 
 def create_spec(actor: audit.Actor, member: Member, **fields: Unpack[SpecFields]) -> SignatureSpec:
     """`auth`, `service_oid` and `plaintext` are required."""
-    spec = SignatureSpec(ttl_seconds=MAX_TTL_SECONDS)
+    spec = SignatureSpec(ttl_seconds=spec_rules.MAX_TTL_SECONDS)
     _apply(spec, fields)
     with locked_member(actor, member) as spec.member:
         _require_unique_name(spec)
@@ -47,13 +45,17 @@ def create_spec(actor: audit.Actor, member: Member, **fields: Unpack[SpecFields]
 
 
 def update_spec(
-    actor: audit.Actor, spec: SignatureSpec, **fields: Unpack[SpecFields]
+    actor: audit.Actor,
+    spec: SignatureSpec,
+    precondition: Callable[[SignatureSpec], None] = lambda _: None,
+    **fields: Unpack[SpecFields],
 ) -> SignatureSpec:
-    """Change only the given fields. `auth` is replaced whole."""
+    """Change only the given fields, and `auth` whole. `precondition` sees the spec as it is now."""
     with locked_member(actor, spec.member) as member:
         current = member.signature_specs.filter(pk=spec.pk).first()
         if current is None:
             raise spec_not_found()
+        precondition(current)
         before, was_single_use = _describe(current), bool(current.auth.get("singleUse"))
         _apply(current, fields)
         changes = {

@@ -85,8 +85,15 @@ def parse_conditions(claims: object) -> tuple[ClaimCondition, ...]:
     return tuple(_parse_condition(name, rule) for name, rule in claims.items())
 
 
-def describe_condition(name: str, rule: object) -> str:
-    """In short, as `ref=main`, `env=prod|test` or, for a glob, `ref~v*`."""
+def describe_conditions(auth: Mapping[str, Any]) -> str:
+    """Those of a spec's `auth` in short, as `sub=ci, env=prod|test, ref~v*`, where ~ is a glob."""
+    subject = (auth.get("jwtSubjectClaim"), auth.get("jwtSubjectValue"))
+    return ", ".join(
+        _describe(*each) for each in (subject, *sorted(auth.get("claims", {}).items()))
+    )
+
+
+def _describe(name: object, rule: object) -> str:
     if isinstance(rule, Mapping):
         return f"{name}~{rule.get('glob')}"
     values = rule if isinstance(rule, list) else [rule]

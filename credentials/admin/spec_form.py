@@ -1,4 +1,4 @@
-"""The form for a new signature spec."""
+"""The form for a signature spec."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from authority.veraid.armor import decode_plaintext
 from credentials.admin.condition_rows import ConditionsField, read_json_object, shown_rows
 from credentials.admin.presets import Platform
 from credentials.api.serializers import SpecAuthSerializer
-from credentials.specs import MAX_TTL_SECONDS
+from credentials.spec_rules import MAX_TTL_SECONDS
 from orgs.admin.form_fields import service_field
 from orgs.operations.member_keys import check_service_oid
 
@@ -24,6 +24,9 @@ class JsonObjectField(forms.CharField):
 
 
 class SpecForm(OperationForm):
+    name = forms.CharField(
+        required=False, empty_value=None, help_text="To find the spec by, such as Deploy the site."
+    )
     provider_issuer_url = forms.CharField(label="Issuer", help_text="Exactly as in the iss claim.")
     jwt_subject_claim = forms.CharField(
         label="Subject claim", help_text="The claim that tells your workload from all others."
@@ -131,6 +134,7 @@ class SpecForm(OperationForm):
 
     def spec_arguments(self) -> dict[str, Any]:
         return {
+            "name": self.cleaned_data["name"],
             "auth": self._auth(),
             "plaintext": self._plaintext(),
             "service_oid": self._service_oid(),

@@ -1,4 +1,4 @@
-"""Signature specs. A spec never changes, so that its exchange URL always means the same."""
+"""Signature specs."""
 
 import base64
 from collections.abc import Mapping
@@ -6,25 +6,34 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.utils.html import format_html
+from django.utils.text import Truncator
 
 from authority.admin.forms import OperationForm, text_area
-from authority.admin.pages import as_json, link, list_url, url_of
+from authority.admin.pages import as_json, link, list_url, status, url_of, when
 from authority.admin.sections import View
+from authority.database import format_id
 from authority.oidc import Check
+from authority.oidc.conditions import describe_conditions
 from credentials.admin.check_wording import describe
 from credentials.admin.condition_rows import as_rows
 from credentials.admin.presets import PLATFORMS, platform_of, snippet_for
+from credentials.admin.spec_edit_form import as_text
+from credentials.admin.spec_edit_pages import disable, duplicate, edit
 from credentials.admin.spec_form import SpecForm
 from credentials.dry_run import try_token
 from credentials.models import SignatureSpec
+from credentials.spec_refusals import latest_refusals
+from credentials.spec_usage import with_last_use
+from credentials.spec_warnings import warnings_for
 from credentials.specs import create_spec, delete_spec
 from orgs.admin.actors import actor_of
 from orgs.admin.form_fields import service_name
 from orgs.admin.member_items import MemberItems, chosen_member, render_card, render_under
-from orgs.admin.searching import owned_by_member
+from orgs.admin.searching import containing, owned_by_member
 from orgs.models import Event, Member
 
 
@@ -66,8 +75,11 @@ def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
             request,
             spec.member,
             "credentials/spec",
-            "Signature spec",
-            spec=spec,
+            spec.name or "Signature spec",
+            spec=with_last_use([spec])[0],
+            standing=_standing(spec),
+            warnings=warnings_for(spec),
+            refusals=latest_refusals(spec),
             auth=as_json(spec.auth, indent=2),
             conditions=as_rows(spec.auth.get("claims")),
             service=service_name(spec.service_oid),
@@ -77,7 +89,7 @@ def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
             form=form,
             checks=[describe(check) for check in sorted(checks, key=lambda each: each.ok)],
             failures=sum(not check.ok for check in checks),
-            related={"Events": list_url(Event, org=spec.member.org_id, q=spec.id)},
+            related={"Events": list_url(Event, org=spec.member.org_id, q=format_id(spec.id))},
         )
 
     form = TokenForm.of(request)
@@ -85,13 +97,16 @@ def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
 
 
 def card(request: HttpRequest, member: Member) -> str:
-    return render_card(request, member, "credentials/specs_card", member.signature_specs.all())
+    def as_row(spec: SignatureSpec) -> tuple[SignatureSpec, str, str, str]:
+        return spec, _label(spec), _conditions(spec), _standing(spec)
+
+    specs = member.signature_specs.all()
+    return render_card(request, member, "credentials/specs_card", specs, as_row)
 
 
 def _readable(plaintext: bytes) -> tuple[str, str]:
     """A label, and the plaintext in that form."""
-    text = plaintext.decode(errors="surrogateescape")
-    if text.replace("\n", "").replace("\t", "").isprintable():
+    if (text := as_text(plaintext)) is not None:
         return "Plaintext", text
     return "Plaintext, in base64", base64.b64encode(plaintext).decode()
 
@@ -100,34 +115,69 @@ class Specs(MemberItems):
     title, add_label = "Specs", "Add spec"
     when_empty = "A spec says which workload's tokens buy a signature in a member's name."
     consequences = "A spec's exchange URL stops working at once, and cannot be brought back."
-    list_display = ("subject", "issuer", "of_member", "created")
-    search_help_text = "Part of the subject, issuer or member; an id; or an exchange URL."
+    list_display = ("spec", "accepts", "of_member", "standing", "last_used", "last_refused")
+    search_help_text = (
+        "Part of the name, a condition, the issuer or the member; an id; or an exchange URL."
+    )
 
     def pages(self) -> Mapping[str, View]:
         return {"add": add}
 
     def row_pages(self) -> Mapping[str, View]:
-        return {**super().row_pages(), "change": show}
+        return {
+            **super().row_pages(),
+            "change": show,
+            "edit": edit,
+            "duplicate": duplicate,
+            "disable": disable,
+        }
 
     def search(self, rows: QuerySet[SignatureSpec], text: str) -> QuerySet[SignatureSpec]:
-        in_auth = Q(auth__jwtSubjectValue__icontains=text) | Q(
-            auth__providerIssuerUrl__icontains=text
+        in_spec = containing(
+            text, "name", "auth__jwtSubjectValue", "auth__providerIssuerUrl", "auth__claims"
         )
-        return rows.filter(owned_by_member(text) | in_auth)
+        return rows.filter(owned_by_member(text) | in_spec)
+
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        specs = super().get_changelist_instance(request)
+        with_last_use(specs.result_list)
+        return specs
 
     def describe(self, row: SignatureSpec) -> str:
-        return f"{_subject(row)} of {row.member}"
+        return f"{_label(row)} of {row.member}"
 
     def delete(self, request: HttpRequest, row: SignatureSpec) -> None:
         delete_spec(actor_of(request), row)
 
-    @admin.display(description="Accepts")
-    def subject(self, spec: SignatureSpec) -> str:
-        return link(spec, _subject(spec))
+    def spec(self, spec: SignatureSpec) -> str:
+        return link(spec, _label(spec))
 
-    def issuer(self, spec: SignatureSpec) -> Any:
-        return spec.auth["providerIssuerUrl"]
+    def accepts(self, spec: SignatureSpec) -> str:
+        issuer = spec.auth["providerIssuerUrl"]
+        return format_html('{}<div class="hint">{}</div>', _conditions(spec), issuer)
+
+    @admin.display(description="Status")
+    def standing(self, spec: SignatureSpec) -> str:
+        return _standing(spec)
+
+    @admin.display(description="Last used (UTC)")
+    def last_used(self, spec: SignatureSpec) -> str | None:
+        return when(spec.last_used_at)
+
+    @admin.display(description="Last refused (UTC)")
+    def last_refused(self, spec: SignatureSpec) -> str | None:
+        return when(spec.last_refused_at)
 
 
-def _subject(spec: SignatureSpec) -> str:
-    return f"{spec.auth['jwtSubjectClaim']} = {spec.auth['jwtSubjectValue']}"
+def _label(spec: SignatureSpec) -> str:
+    return spec.name or f"{spec.auth['jwtSubjectClaim']} = {spec.auth['jwtSubjectValue']}"
+
+
+def _conditions(spec: SignatureSpec) -> str:
+    return Truncator(describe_conditions(spec.auth)).chars(300)
+
+
+def _standing(spec: SignatureSpec) -> str:
+    if spec.disabled:
+        return status("warning", "Disabled")
+    return status("warning", "Check it") if warnings_for(spec) else status("good", "Enabled")

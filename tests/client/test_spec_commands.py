@@ -81,6 +81,7 @@ def test_an_api_key_goes_by_its_name_unless_two_have_it(run, member):
 
     first = create()
     assert run("member", "api-key", "show", member, "CI", "--json").json["id"] == first["id"]
+    assert run("member", "api-key", "changes", member, "ci", "--json").json == []
     create()
 
     assert first["self"] in run.run("member", "api-key", "delete", member, "ci", "-y").failure(2)

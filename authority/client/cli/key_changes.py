@@ -5,7 +5,13 @@ import click
 from authority.client.cli import api_commands
 from authority.client.cli.api_commands import Printer, managing
 from authority.client.management import Management
-from authority.client.references import member_path, org_path, split_item
+from authority.client.references import (
+    SURELY_ID,
+    member_path,
+    named_item_path,
+    org_path,
+    split_item,
+)
 
 _COLUMNS = {"When": "at", "What": "type", "With": "via", "Path": "target"}
 
@@ -17,6 +23,8 @@ def command_for(collection: str) -> click.Command:
     @managing
     def changes(api: Management, out: Printer, owner: str, item_id: str | None) -> None:
         """List what a key made or changed that still works, even after the key is gone."""
+        if collection == "api-keys" and item_id and not SURELY_ID.fullmatch(item_id.strip()):
+            owner, item_id = named_item_path(api, collection, owner, item_id, "API key"), None
         owner, rest = split_item(collection, owner, item_id)
         out.many(api.list(f"{_org_of(api, owner)}{rest}/changes"), _COLUMNS)
 

@@ -15,15 +15,8 @@ from authority.client.management import Management, Record
 from authority.client.reading import read_token
 from authority.client.references import member_path
 from authority.client.spec_references import COLLECTION, spec_path, specs_path
-from authority.oidc.conditions import describe_condition
+from authority.oidc.conditions import describe_conditions
 from authority.veraid import InvalidValue, decode_base64
-
-
-def _subject(spec: Record) -> str:
-    claim, value = (
-        api_commands.field(spec, f"auth.jwtSubject{part}") for part in ("Claim", "Value")
-    )
-    return f"{claim}={value}"
 
 
 def _options(spec: Record) -> object:
@@ -31,12 +24,6 @@ def _options(spec: Record) -> object:
     if not isinstance(auth, dict):
         return None
     return {name: value for name, value in auth.items() if not name.startswith(shown)}
-
-
-def _conditions(spec: Record) -> str:
-    claims = api_commands.field(spec, "auth.claims")
-    rules = claims.items() if isinstance(claims, dict) else ()
-    return ", ".join([_subject(spec), *(describe_condition(*rule) for rule in sorted(rules))])
 
 
 def _state(spec: Record) -> str:
@@ -48,7 +35,7 @@ _COLUMNS: Columns = {
     "Name": "name",
     "State": _state,
     "Issuer": "auth.providerIssuerUrl",
-    "Conditions": _conditions,
+    "Conditions": lambda spec: describe_conditions(spec.get("auth") or {}),
     "Service": "serviceOid",
     "TTL": "ttlSeconds",
     "Last used": lambda spec: _to_the_second(spec.get("lastUsedAt")),
