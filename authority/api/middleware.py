@@ -20,8 +20,8 @@ from authority.logs import current_request_id
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
 _BROWSER_PATHS = re.compile(r"/admin(/|\Z)|/docs\Z|/static/")
-# An offer's id, or an API key or a JWT where an id belongs.
-_SECRET = re.compile(r"(veraid_|eyJ|(?<=/v1/offers/)).+")
+# An offer's or a verifier's request's id, or an API key or a JWT where an id belongs.
+_SECRET = re.compile(r"(veraid_|eyJ|(?<=/v1/offers/)|(?<=/v1/verifier/request/)).+")
 
 log = structlog.get_logger()
 

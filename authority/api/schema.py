@@ -30,6 +30,7 @@ _PROBLEM = {
 _BEARER = {"type": "http", "scheme": "bearer"}
 _PLAIN_SECURITY_SCHEMES = {
     "workloadToken": {**_BEARER, "description": "The OIDC token of a workload's platform."},
+    "loginToken": {**_BEARER, "description": "From `/v1/auth/login`."},
     "walletToken": {**_BEARER, "description": "From `/v1/token`. A bound one needs DPoP."},
     "sharedSecret": {**_BEARER, "description": "A secret from the server's settings."},
 }

@@ -18,6 +18,7 @@ from awala.operations import DELIVER_BUNDLE_JOB, remove_unused_pdas
 from credentials import spec_usage
 from credentials.models import SignatureSpec
 from credentials.wallet import jobs as wallet_jobs
+from credentials.wallet.verifier import results
 from orgs import dns, jobs, key_lifecycle, orphans
 from orgs.models import MemberKey, SpentToken
 
@@ -40,6 +41,7 @@ def new_worker() -> Worker:
         Kind(orphans.REMOVE_ORPHANS_JOB, _remove_orphans, period=timedelta(days=1)),
         Kind(FINISH_CASCADES_JOB, lambda _: orphans.finish_cascades(), period=timedelta(days=1)),
         Kind(wallet_jobs.ERASE_OFFERS_JOB, _erase_offers, period=timedelta(minutes=1)),
+        Kind(results.ERASE_RESULTS_JOB, _erase_results, period=timedelta(minutes=1)),
         Kind(wallet_jobs.MAINTAIN_WALLETS_JOB, _maintain_wallets, period=timedelta(hours=1)),
         Kind(PRUNE_JOB, _prune, period=timedelta(minutes=10)),
     ]
@@ -82,6 +84,11 @@ def _remove_orphans(_: Job) -> None:
 
 def _erase_offers(_: Job) -> None:
     wallet_jobs.erase_expired_offers()
+
+
+def _erase_results(_: Job) -> None:
+    while results.erase_batch():
+        time.sleep(_PRUNING_PAUSE_SECONDS)
 
 
 def _maintain_wallets(_: Job) -> None:

@@ -1,4 +1,4 @@
-from django.urls import path
+from django.urls import include, path
 
 from credentials.wallet.api import offer_views
 from credentials.wallet.api.management_views import (
@@ -32,5 +32,7 @@ urlpatterns = [
     path(_ISSUED, IssuedCredentialViewSet.as_view({"get": "list"})),
     path(f"{_ISSUED}/<str:id>", IssuedCredentialViewSet.as_view({"get": "retrieve"})),
     path(f"{_ISSUED}/<str:id>/revoke", IssuedCredentialViewSet.as_view({"post": "revoke"})),
+    path("", include("credentials.wallet.verifier.urls")),
+    path("", include("credentials.wallet.trust.urls")),
     path("<str:org>/did.json", views.did_document),
 ]

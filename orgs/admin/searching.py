@@ -71,3 +71,8 @@ def owned_by_member(text: str) -> Q:
     matches = Q(member__in=Member.objects.filter(member_matches(text)))
     own_id = parse_id(text.rpartition("/")[2])
     return matches | Q(pk=own_id) if own_id else matches
+
+
+def find_org(name_or_id: str) -> Org | None:
+    is_meant = Q(name=as_org_name(name_or_id.replace("\0", ""))) | Q(pk=parse_id(name_or_id))
+    return Org.objects.filter(is_meant).first()

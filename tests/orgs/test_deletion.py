@@ -11,6 +11,7 @@ from orgs.models import SpentToken
 from tests.support.api import refusal
 from tests.support.awala import Middleware, Sender, import_token
 from tests.support.keri import Identity
+from tests.support.presentations import Asked, trust
 from tests.support.wallets import IssuingOrg
 
 # What docs/audit.md says outlives its owner.
@@ -66,6 +67,8 @@ def fill_awala(tenants, member):
 def fill_wallet(tenants, member):
     issuer = IssuingOrg(tenants.as_root, member.org.path, admin_path=tenants.admin.path)
     issuer.issue(member_id=str(member.id), flow="authorization-code", dpop=False)
+    trust(issuer, org="other.example")
+    Asked(issuer)
 
 
 def fill_keri(tenants, member):

@@ -23,6 +23,7 @@ from orgs.operations.signing_keys import create_signing_key
 from tests.support.api import API_AUDIENCE, SUPER_ADMIN, Api, bearer, refusal, spec_body
 from tests.support.jwts import base64url, signer
 from tests.support.keri import Identity
+from tests.support.presentations import trust
 from tests.support.tenants import TESTER, private_key, public_key_base64
 from tests.support.wallets import IssuingOrg
 
@@ -85,6 +86,10 @@ TABLE = {
     ("POST", ORG + "/credential-types"): (A, 200),
     ("GET", ORG + "/credential-types/{id}"): (A, 200),
     ("DELETE", ORG + "/credential-types/{id}"): (A, 204),
+    ("GET", ORG + "/trusted-issuers"): (A, 200),
+    ("POST", ORG + "/trusted-issuers"): (A, 200),
+    ("GET", ORG + "/trusted-issuers/{id}"): (A, 200),
+    ("DELETE", ORG + "/trusted-issuers/{id}"): (A, 204),
     ("GET", ORG + "/issued-credentials"): (A, 200),
     ("GET", ORG + "/issued-credentials/{id}"): (A, 200),
     ("POST", ORG + "/issued-credentials/{id}/revoke"): (A, 204),
@@ -126,6 +131,14 @@ OTHER_ROUTES = {
     "/v1/nonce",
     "/credential",
     "/v1/status-lists/{list_id}",
+    "/v1/verifier/authorization-request",
+    "/v1/verifier/request/{request_id}",
+    "/v1/verifier/presentation",
+    "/v1/verifier/result/{session_id}",
+    "/v1/auth/login",
+    "/v1/did",
+    "/v1/did/import",
+    "/.well-known/did-configuration.json/{org}",
 }
 
 
@@ -146,6 +159,7 @@ class Resources:
         self.children = {
             "keri-identities": identity["id"],
             "credential-types": issuer.type["id"],
+            "trusted-issuers": trust(issuer, org="other.example")["id"],
             "issued-credentials": issuer.records()[0]["id"],
             "public-keys": key["id"],
             "signature-specs": tenants.add_spec()["id"],
@@ -156,6 +170,7 @@ class Resources:
         self.bodies = {
             "keri-identities": Identity().registration(alice_url),
             "credential-types": {"name": "new", "version": "1", "schema": {}},
+            "trusted-issuers": {"org": "other.example", "vcts": ["new"]},
             "orgs": {"name": "new.example"},
             "members": {"role": "REGULAR"},
             "public-keys": {"publicKey": public_key_base64(private_key()), "serviceOid": "1.2.3"},

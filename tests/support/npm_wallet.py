@@ -29,7 +29,7 @@ class NpmWallet(NodePeer):
         return self.call("verify", credential=held["credential"], root=root)
 
     def present(self, link, *held, root=None, enc="A128GCM", disclose_all=False):
-        """Return the verifier's `status` and `body`, and the request's `mode` and `version`."""
+        """Return the verifier's `status` and `body`, and the request's `mode` and `isDraft`."""
         return self.call(
             "present", link=link, held=held, root=root, enc=enc, discloseAll=disclose_all
         )

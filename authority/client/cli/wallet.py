@@ -9,6 +9,8 @@ from authority.client.cli import (
     api_commands,
     wallet_holder,
     wallet_offer,
+    wallet_request,
+    wallet_trust,
     wallet_type,
 )
 from authority.client.cli.api_commands import MEMBER_HELP, Printer, managing
@@ -49,6 +51,10 @@ def command() -> None:
 command.add_command(wallet_type.command)
 command.add_command(wallet_offer.offer)
 command.add_command(wallet_holder.receive)
+command.add_command(wallet_holder.present)
+command.add_command(wallet_request.request)
+command.add_command(wallet_request.result)
+command.add_command(wallet_trust.command)
 
 
 @command.command()

@@ -1,16 +1,28 @@
 """The admin pages of wallets, and their parts of the pages of orgs and members."""
 
-from authority.admin.pages import url_of
+from authority.admin.pages import list_url, url_of
 from authority.admin.site import site
 from credentials.wallet.admin import issued_pages, offer_pages, profile_page, type_pages
-from credentials.wallet.models import CredentialType, IssuedCredential, Offer
+from credentials.wallet.models import (
+    CredentialType,
+    IssuedCredential,
+    Offer,
+    TrustedIssuer,
+    Verification,
+)
+from credentials.wallet.trust import admin as trust_pages
+from credentials.wallet.verifier import admin as request_pages
 from orgs.admin.extension_points import MEMBER_CARDS, ORG_LINKS
 from orgs.models import Org
 
 site.add_section(50, CredentialType, type_pages.CredentialTypes, group="Wallets")
 site.add_section(52, Offer, offer_pages.Offers, group="Wallets")
 site.add_section(54, IssuedCredential, issued_pages.IssuedCredentials, group="Wallets")
+site.add_menu_link(60, request_pages.TITLE, "admin:wallet_verification_add", group="Wallets")
+site.add_section(62, Verification, request_pages.Verifications, group="Wallets")
+site.add_section(64, TrustedIssuer, trust_pages.TrustedIssuers, group="Wallets")
 site.add_row_page(Org, "wallet", profile_page.show)
 
 ORG_LINKS.add(50, lambda _, org: ("Wallets", url_of(org, "wallet")))
+ORG_LINKS.add(52, lambda _, org: ("Trusted issuers", list_url(TrustedIssuer, org=org.id)))
 MEMBER_CARDS.add(35, issued_pages.card)

@@ -14,14 +14,12 @@ from authority.admin.forms import OperationForm, text_area
 from authority.admin.pages import as_json, link, list_url, render, url_of, when
 from authority.admin.sections import View
 from authority.api.problems import field_problem
-from authority.database import parse_id
 from credentials.wallet.admin.offer_form import JsonObjectField
 from credentials.wallet.credential_types import create_type, delete_type
 from credentials.wallet.models import CredentialType
 from orgs.admin import owner_filters
 from orgs.admin.actors import actor_of
-from orgs.admin.searching import as_org_name
-from orgs.models import Org
+from orgs.admin.searching import find_org
 
 _EXAMPLE_SCHEMA = {
     "type": "object",
@@ -61,14 +59,14 @@ class TypeForm(OperationForm):
 
 def add(request: HttpRequest) -> HttpResponse:
     def create(values: dict[str, Any]) -> HttpResponse:
-        org = _find_org(values.pop("org"))
+        org = find_org(values.pop("org"))
         if org is None:
             raise field_problem("org", "No org has this name.")
         type = create_type(actor_of(request), org, **values)
         messages.success(request, f"Defined {type}.")
         return redirect(url_of(type))
 
-    chosen = _find_org(request.GET.get("org", ""))
+    chosen = find_org(request.GET.get("org", ""))
     form = TypeForm.of(request, initial={"org": chosen.name if chosen else ""})
     trail = [chosen] if chosen else []
     return form.submit(create) or render(
@@ -79,11 +77,6 @@ def add(request: HttpRequest) -> HttpResponse:
 def show(request: HttpRequest, type: CredentialType) -> HttpResponse:
     schema = as_json(type.schema, indent=2)
     return render(request, "wallet/type", type, type=type, schema=schema, trail=[type.org])
-
-
-def _find_org(name_or_id: str) -> Org | None:
-    is_meant = Q(name=as_org_name(name_or_id.replace("\0", ""))) | Q(pk=parse_id(name_or_id))
-    return Org.objects.filter(is_meant).first()
 
 
 class CredentialTypes(DeletingSection):

@@ -22,6 +22,7 @@ _MESSAGES = {
     ProblemType.MEMBER_SUSPENDED: "Account is not approved",
     ProblemType.WALLET_PROFILE_REQUIRED: "Account is not approved",
     ProblemType.FORBIDDEN: "Forbidden",
+    ProblemType.INVALID_TOKEN: "invalid_token",
 }
 CALLER_PROBLEMS = (
     ProblemType.AUTHENTICATION_REQUIRED,

@@ -9,6 +9,8 @@ from credentials.wallet.models.offered import (
     Offer,
     OfferState,
 )
+from credentials.wallet.models.requested import Verification, VerificationState
+from credentials.wallet.models.trusted import TrustedIssuer
 
 __all__ = [
     "AuthorizationRequest",
@@ -19,5 +21,8 @@ __all__ = [
     "Offer",
     "OfferState",
     "StatusList",
+    "TrustedIssuer",
+    "Verification",
+    "VerificationState",
     "WalletKey",
 ]

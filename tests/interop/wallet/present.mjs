@@ -82,5 +82,5 @@ export async function present({ link, held, root, enc, discloseAll }) {
     ...answer,
   });
   const mode = authorizationRequestPayload.response_mode;
-  return { status: response.status, body: await response.json(), mode, version };
+  return { status: response.status, body: await response.json(), mode, isDraft: version < 100 };
 }

@@ -1,0 +1,1 @@
+"""Whom an org trusts to issue credentials, and the registry of DIDs."""

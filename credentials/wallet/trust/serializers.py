@@ -1,0 +1,67 @@
+from rest_framework.serializers import CharField, DateTimeField, SerializerMethodField
+
+from authority.api.fields import Input, StrictInput, Text, TextList
+from authority.api.output import NullIfBlank, Output
+from authority.api.schema import example
+from credentials.wallet.models import TrustedIssuer
+from orgs.api.serializers.examples import EXAMPLE_ID, EXAMPLE_ORG, EXAMPLE_TIME
+
+_NEW_ISSUER = {"did": "did:web:university.example", "vcts": ["https://university.example/degree"]}
+
+
+@example(_NEW_ISSUER)
+class NewTrustedIssuerSerializer(StrictInput):
+    """Strict, since a mistyped `vcts` would trust the issuer for every type."""
+
+    org = Text(
+        source="neighbour", required=False, allow_null=True, help_text="An org that is hosted here."
+    )
+    did = Text(required=False, allow_null=True, help_text="A did:key or did:web.")
+    rootCertificate = Text(
+        source="root_certificate", required=False, allow_null=True, help_text="In PEM."
+    )
+    vcts = TextList(required=False, allow_null=True, help_text="Trust it for these types alone.")
+
+
+@example(
+    {
+        "id": EXAMPLE_ID,
+        "self": f"{EXAMPLE_ORG}/trusted-issuers/{EXAMPLE_ID}",
+        "name": _NEW_ISSUER["did"],
+        "org": None,
+        "rootCertificate": None,
+        **_NEW_ISSUER,
+        "createdAt": EXAMPLE_TIME,
+    }
+)
+class TrustedIssuerSerializer(Output):
+    id = CharField()
+    self = CharField(source="path")
+    name = CharField(help_text="The org's name, the DID, or the root's subject.")
+    org = SerializerMethodField()
+    did = NullIfBlank()
+    rootCertificate = NullIfBlank("root_pem")
+    vcts = SerializerMethodField()
+    createdAt = DateTimeField(source="created_at")
+
+    def get_org(self, issuer: TrustedIssuer) -> str | None:
+        return issuer.name if issuer.neighbour_id else None
+
+    def get_vcts(self, issuer: TrustedIssuer) -> list[str] | None:
+        return issuer.vcts or None
+
+
+class LoginSerializer(Input):
+    uuid = Text()
+    password = Text()
+
+
+class NewDidSerializer(StrictInput):
+    """Strict, since a mistyped `did` would make a key, and `vcts` here would limit nothing."""
+
+    did = Text(required=False, allow_null=True)
+
+
+class ImportedDidSerializer(StrictInput):
+    did = Text()
+    domain_linkage_credential = Text()
