@@ -3,11 +3,11 @@
 import hashlib
 from datetime import UTC, datetime, timedelta
 
-from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest
 
 from authority.api.origin import authorization
 from authority.api.problems import Problem, ProblemType
+from authority.connections import notice_outage
 from authority.oidc import ExpiredToken, InvalidToken, VerifiedClaims, verify_token
 from authority.outbound import on_behalf_of
 from authority.services import services
@@ -45,9 +45,9 @@ def exchange(request: HttpRequest, spec_id: str) -> SignedBundle:
                 return _issue(request, spec, claims)
         except _SpecChanged:
             spec = find_spec(spec_id)
-        except (InterfaceError, OperationalError):
-            raise
         except Exception as error:
+            if notice_outage(error):
+                raise
             # A refusal never rests on a stale copy.
             current = find_spec(spec_id) if spec is remembered else spec
             if current == spec:

@@ -34,6 +34,7 @@ from tests.support.earlier_release import check_out
 from tests.support.installation import Installation, postgres_environment
 from tests.support.nsd import Nsd, Org
 from tests.support.official import Official, anchors_of
+from tests.support.pgbouncer import PgBouncer
 from tests.support.postgres import Postgres
 from tests.support.programs import free_port, is_listening, node_command, running, wait_until
 from tests.support.replicas import children
@@ -129,8 +130,12 @@ class Bench(contextlib.ExitStack):
             "Vault's signatures alone": MeasuredServer(peer.port, [peer.sign], peer.verify),
         }
 
-    def ours(self, database, *, is_full=False, commit=None):
+    def ours(self, database, *, is_full=False, is_pooled=False, commit=None):
         installation = self._install(database)
+        if is_pooled:
+            pooler = self.enter_context(PgBouncer(self.postgres, pool_size=20))
+            url = installation.environment["DATABASE_URL"]
+            installation.environment["DATABASE_URL"] = pooler.url(url)
         if commit:
             installation.manage = check_out(commit, self.folder())
         if is_full:
@@ -217,11 +222,12 @@ def main(arguments=None):
         peers = bench.vaults() | bench.baselines()
         empty = [bench.ours(name) for name in DATABASES]
         full = [bench.ours(name, is_full=True) for name in DATABASES]
+        pooled = bench.ours("PostgreSQL", is_pooled=True)
         bridges = [bench.bridge(name) for name in DATABASES]
         earlier = [
             bench.ours(name, commit=options.against) for name in DATABASES if options.against
         ]
-        everyone = [*peers.values(), *empty, *earlier, *full, *bridges]
+        everyone = [*peers.values(), *empty, pooled, *earlier, *full, *bridges]
         for measured in everyone:
             measured.run_load(options.seconds)  # To warm up.
         ceilings = []
@@ -234,6 +240,9 @@ def main(arguments=None):
         before = Cost.so_far(bench.postgres)
         postgres_memory, count = soak(empty[1])
         cost = Cost.so_far(bench.postgres).describe(before, count)
+        before = Cost.so_far(bench.postgres)
+        count = pooled.run_load(4 * options.seconds).count
+        pooled_cost = Cost.so_far(bench.postgres).describe(before, count)
         earlier_memory = [f"{each.resident_mb():.0f} MB" for each in earlier]
 
     most = statistics.median(ceilings)
@@ -252,6 +261,7 @@ def main(arguments=None):
         rows[f"A worker's memory in {options.against}"] = earlier_memory
     report(rows, [each for measured in everyone for each in measured.rounds])
     print(cost)
+    print(f"Through PgBouncer, the rate was {ratios([pooled], empty[1:])[0]}. {pooled_cost}")
 
 
 def ratios(measured, others):

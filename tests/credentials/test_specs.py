@@ -3,6 +3,7 @@ import base64
 import pytest
 
 from credentials.models import SignatureSpec
+from orgs.models import Event
 from tests.support.api import refusal, spec_body
 
 ISSUER = "https://issuer.example/"
@@ -13,6 +14,19 @@ TTL_PROBLEM = "signature-spec-invalid-ttl"
 @pytest.fixture
 def specs(tenants):
     return f"{tenants.alice.path}/signature-specs"
+
+
+@pytest.mark.any_database
+def test_of_inline_keys_only_what_is_used_is_stored_or_logged(tenants):
+    junk, (key,) = [[["junk"] * 50]] * 50, tenants.provider.jwks["keys"]
+    jwks = {"keys": [junk, key | {"x5c": junk}], "more": junk}
+    spec = tenants.add_spec(jwks=jwks)
+    tenants.as_alice.patch(spec["self"], {"auth": spec["auth"] | {"jwks": jwks, "singleUse": True}})
+
+    auth = SignatureSpec.objects.get().auth
+    assert (auth["jwks"], auth["singleUse"]) == ({"keys": [key]}, True)
+    assert "junk" not in str(list(Event.objects.values_list("details")))
+    assert tenants.exchange(spec).status_code == 200
 
 
 def test_a_spec_is_read_back_as_it_was_given(tenants, specs):

@@ -18,6 +18,7 @@ from authority.outbound import HttpClient
 from authority.sandbox.dns.listener import Listener
 from tests.support.http import HANG, HttpServer, Reply
 from tests.support.programs import free_port
+from tests.support.proxy import http2_front
 
 ORG = "example.com"
 
@@ -142,6 +143,11 @@ def test_chain_is_fetched_over_https(fetch, doh):
     assert {(each.method, each.headers["Content-Type"]) for each in doh.requests} == {
         ("POST", "application/dns-message")
     }
+
+
+def test_chain_is_fetched_from_a_resolver_that_speaks_only_http2(fetch, doh, tmp_path):
+    with http2_front(tmp_path, doh) as url:
+        assert fetch(ORG, f"{url}/dns-query", http=trusting(doh)) == fetch(ORG)
 
 
 def test_https_resolver_needs_a_trusted_certificate(fetch, doh):

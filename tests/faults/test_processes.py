@@ -15,6 +15,9 @@ from tests.support.programs import is_listening, wait_until
 from tests.support.replicas import Pair, connections_by_process, holds_closed_connections
 
 BLOCKED = "SELECT 1 FROM pg_locks WHERE NOT granted AND relation = 'orgs_member'::regclass"
+BLOCKED_API_CALL = (
+    f"""{BLOCKED} AND pid IN (SELECT pid FROM pg_stat_activity WHERE query LIKE 'SELECT "orgs_%')"""
+)
 
 
 @pytest.fixture(scope="module")
@@ -126,7 +129,7 @@ def test_sigterm_finishes_requests_in_flight_and_drops_idle_connections(pair):
         with psycopg.connect(pair.database_url) as blocker:
             blocker.execute("LOCK TABLE orgs_member")
             in_flight = pool.submit(held.ask)
-            wait_until(lambda: len(pair.query(BLOCKED)) >= 7, "every request to be in flight")
+            wait_until(lambda: pair.query(BLOCKED_API_CALL), "the request to be in flight")
             first.process.terminate()
             wait_until(lambda: not is_listening(first.port), "new connections to be refused", 8)
             assert [client.sock.recv(1) for client in idle] == [b""] * 4

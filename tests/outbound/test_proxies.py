@@ -1,6 +1,6 @@
 """Outgoing requests through a real tinyproxy, and to a real server of HTTP/2."""
 
-import contextlib
+import socket
 import threading
 
 import pytest
@@ -8,8 +8,8 @@ import pytest
 from authority.outbound import HttpClient, OutboundError, UrlRefused, dialer
 from authority.outbound.proxies import Proxies, Proxy
 from tests.support.http import HANG, LOOPBACK, HttpServer, RawReply, Reply
-from tests.support.programs import free_port, is_listening, require_program, running, wait_until
-from tests.support.proxy import Tinyproxy
+from tests.support.programs import free_port
+from tests.support.proxy import Tinyproxy, http2_front, tls_front
 
 
 @pytest.fixture
@@ -30,20 +30,6 @@ def through(url, server, *exceptions, networks=LOOPBACK, **options):
     return HttpClient(networks, server.ca_bundle, proxies=proxies, **options)
 
 
-@contextlib.contextmanager
-def haproxy(folder, server, rules):
-    """A TLS front with the server's certificate. `rules` continues its `bind` line."""
-    port, config = free_port(), folder / "haproxy.cfg"
-    certificate = server.ca_bundle.parent / "server.pem"
-    config.write_text(
-        "defaults\n timeout client 30s\n timeout server 30s\n timeout connect 30s\n"
-        f"listen front\n bind 127.0.0.1:{port} ssl crt {certificate} {rules}\n"
-    )
-    with running([require_program("haproxy", "haproxy"), "-q", "-db", "-f", config]):
-        wait_until(lambda: is_listening(port), "HAProxy to start")
-        yield f"https://127.0.0.1:{port}"
-
-
 def test_https_is_tunnelled_and_plain_http_is_forwarded(proxy, server):
     client = through(proxy.url, server)
     with HttpServer() as plain:
@@ -51,6 +37,20 @@ def test_https_is_tunnelled_and_plain_http_is_forwarded(proxy, server):
         assert client.get(server.url).body == b"hello"
         assert client.post(f"{plain.url}/in?a=b", b"sent ").body == b"sent a=b"
     assert proxy.requests == [f"CONNECT 127.0.0.1:{server.port}", f"POST {plain.url}/in?a=b"]
+
+
+def test_an_ipv6_address_reaches_the_proxy_in_brackets():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        proxy = Proxy.parse(f"127.0.0.1:{silent.getsockname()[1]}")
+        client = HttpClient(trusted=True, proxies=Proxies({"http": proxy, "https": proxy}))
+        for url, line in [
+            ("https://[::1]:8", b"CONNECT [::1]:8 "),
+            ("http://[::1]:8/a", b"GET http://[::1]:8/a "),
+        ]:
+            with pytest.raises(OutboundError, match="in time"):
+                client.get(url, timeout_seconds=0.3)
+            with silent.accept()[0] as connection:
+                assert connection.recv(len(line)) == line
 
 
 def test_an_exception_goes_directly(proxy, server):
@@ -99,7 +99,7 @@ def test_the_password_goes_to_the_proxy_alone(tmp_path, server):
 
 
 def test_the_proxy_may_speak_tls(tmp_path, proxy, server):
-    with haproxy(tmp_path, server, f"\n server proxy 127.0.0.1:{proxy.port}") as url:
+    with tls_front(tmp_path, server, f"\n server proxy 127.0.0.1:{proxy.port}") as url:
         assert through(url, server).get(server.url).body == b"hello"
     assert proxy.requests == [f"CONNECT 127.0.0.1:{server.port}"]
 
@@ -122,11 +122,7 @@ def test_a_server_that_speaks_only_http2_is_reached_directly_and_through_the_pro
     tmp_path, proxy, server
 ):
     server.routes["/echo"] = lambda request: Reply(body=request.body)
-    rules = (
-        "alpn h2,http/1.1\n mode http\n http-request return status 505 unless HTTP_2.0\n"
-        f" server back 127.0.0.1:{server.port} ssl verify none"
-    )
-    with haproxy(tmp_path, server, rules) as url:
+    with http2_front(tmp_path, server) as url:
         for client in (HttpClient(LOOPBACK, server.ca_bundle), through(proxy.url, server)):
             assert client.post(f"{url}/echo", b"query").status == 505
             assert client.post(f"{url}/echo", b"query", http2=True).body == b"query"
