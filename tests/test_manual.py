@@ -168,6 +168,32 @@ def test_the_examples_run_in_the_sandbox(tmp_path):
     assert bridged["sub"] == "alice@example.com"
 
 
+def test_the_wallet_guide_issues_and_revokes_in_the_sandbox(tmp_path):
+    for program in ("curl", "jq"):
+        require_program(program, program)
+
+    with sandbox(tmp_path, free_port()) as printed:
+        pasted = [line for line in printed if "export VERAID_URL" in line]
+        steps = [
+            *pasted,
+            *blocks(page("wallets"), "sh"),
+            "veraid wallet credentials example.com --json > list",
+        ]
+        done = subprocess.run(
+            ["bash", "-xeo", "pipefail", "-c", "\n".join(steps)],
+            cwd=tmp_path,
+            env={"PATH": f"{VERAID.parent}{os.pathsep}{os.environ['PATH']}"},
+            capture_output=True,
+            text=True,
+        )
+
+    assert done.returncode == 0, done.stderr
+    assert "gold" in done.stdout
+    assert '"tx_code"' in done.stdout
+    [record] = json.loads((tmp_path / "list").read_text())
+    assert record["revokedAt"]
+
+
 def test_the_systemd_unit_agrees_with_the_server_and_the_first_deployment():
     unit = configparser.ConfigParser()
     unit.read(ROOT / "docs/deploy/veraid-authority.service")

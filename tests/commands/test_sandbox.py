@@ -21,7 +21,10 @@ def paste(lines):
 def test_the_printed_lines_work_and_new_orgs_are_published_and_kept(tmp_path):
     port = free_port()
     with sandbox(tmp_path, port) as lines:
-        assert "alice@example.com" in paste(lines)
+        shown = paste(lines)
+        assert "alice@example.com" in shown
+        assert "/schemas/example.com:badge/1" in shown
+        assert "Alice" in shown
         token = paste([*(line for line in lines if "export" in line), "echo $VERAID_ADMIN_TOKEN"])
         claims = jwt.get_unverified_claims(token.strip())
         assert claims["exp"] - claims["iat"] == 300
@@ -29,10 +32,14 @@ def test_the_printed_lines_work_and_new_orgs_are_published_and_kept(tmp_path):
         root = Api(bearer(token.strip()), f"http://127.0.0.1:{port}")
         org = root.create("/orgs", {"name": "team.bücher.example"})
         assert root.read(org["dns"])["ok"]
+        [badge] = root.read_all("/orgs/example.com/credential-types")
+        root.delete(badge["self"])
 
     with sandbox(tmp_path, port) as lines_again:
         assert lines_again == lines
-        assert org["name"] in paste(lines)
+        shown = paste(lines)
+        assert org["name"] in shown
+        assert "/schemas/example.com:badge/2" in shown
     assert not (tmp_path / "data").exists()
 
 

@@ -1,6 +1,8 @@
 """What the sandbox holds at first, and what its DNS publishes. Import it once Django is set up."""
 
 import secrets
+from itertools import count
+from pathlib import Path
 
 from django.contrib.auth.models import User
 from django.db import connection
@@ -8,16 +10,31 @@ from django.db import connection
 from authority.veraid import TEST_SERVICE_OID
 from credentials.models import SignatureSpec
 from credentials.specs import create_spec
+from credentials.wallet.credential_types import create_type
+from credentials.wallet.models import CredentialType
 from orgs.audit import Actor
 from orgs.logins import recording_saved_logins
-from orgs.models import Org, Role, SigningKey
+from orgs.models import Org, Role, SigningKey, WalletProfile
+from orgs.operations.api_keys import api_key_digest, create_api_key
 from orgs.operations.member_lifecycle import create_member
-from orgs.operations.org_lifecycle import create_org
+from orgs.operations.org_lifecycle import create_org, update_org
 
 ORG_NAME = "example.com"
 MEMBER_NAME = "alice"
 WORKLOAD = "my-workload"
 LOGIN = "admin"
+BADGE = "badge"
+
+_ISSUER_NAME = "badge-office"
+_BADGE_SCHEMA = {
+    "type": "object",
+    "properties": {
+        "name": {"type": "string", "title": "Full name"},
+        "department": {"type": "string"},
+    },
+    "required": ["name"],
+    "additionalProperties": False,
+}
 
 
 def ensure_example(issuer: str) -> SignatureSpec:
@@ -32,6 +49,25 @@ def ensure_example(issuer: str) -> SignatureSpec:
     return specs.first() or create_spec(
         actor, member, auth=auth, service_oid=TEST_SERVICE_OID, plaintext=b"Hello world"
     )
+
+
+def ensure_wallet_example(org: Org, api_key_file: Path) -> None:
+    """A profile, a type, and in the file an API key that can offer it."""
+    actor = Actor.of_command("sandbox")
+    if not org.wallet_profile:
+        update_org(actor, org, wallet_profile=WalletProfile.HAIP)
+    badges = CredentialType.objects.filter(org_name=org.name, name=BADGE)
+    if not badges.filter(org=org, deleted_at=None).exists():
+        taken = set(badges.values_list("version", flat=True))  # A deleted version stays taken.
+        version = next(str(number) for number in count(1) if str(number) not in taken)
+        create_type(actor, org, BADGE, version, _BADGE_SCHEMA, display_name="Staff badge")
+    issuer = org.members.filter(folded_name=_ISSUER_NAME).first() or create_member(
+        actor, org, name=_ISSUER_NAME, role=Role.ORG_ADMIN
+    )
+    saved = api_key_file.read_text(errors="replace").strip() if api_key_file.exists() else ""
+    if not issuer.api_keys.filter(key_sha256=api_key_digest(saved)).exists():
+        api_key_file.touch(mode=0o600)
+        api_key_file.write_text(create_api_key(actor, issuer, "sandbox")[1] + "\n")
 
 
 def renew_login() -> str:

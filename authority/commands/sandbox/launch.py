@@ -36,6 +36,7 @@ def run_sandbox(folder: Path, bind: str, *, once: bool) -> None:
 
         startup.prepare()
         spec = example.ensure_example(provider.issuer)
+        example.ensure_wallet_example(spec.member.org, folder / sandbox_settings.API_KEY_FILE_NAME)
         with _serving(address) as process:
             if once:
                 tour.show_exchange(spec, provider)

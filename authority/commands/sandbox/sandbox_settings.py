@@ -13,6 +13,7 @@ from authority.sandbox.sign_in_flows import SUPER_ADMIN
 
 API_AUDIENCE = "sandbox-api"
 ANCHORS_FILE_NAME = "trust-anchors.ds"
+API_KEY_FILE_NAME = "api-key"
 
 _OUR_VARIABLES = ("AUTHORITY_", "OAUTH2_", "DATABASE_URL", "KMS_", "CE_", "PKCS11_", "AWS_", "GCP_")
 

@@ -36,6 +36,14 @@ These call the management API as a super admin ({url}/docs describes it):
   export VERAID_ADMIN_TOKEN=$(curl -sS '{issuer}/token?email={super_admin}&audience={api_audience}')
   {veraid} org list
 
+After those, these offer {member} a staff badge, collect it as a wallet would, and show it:
+
+  export LINK=$(VERAID_API_KEY=$(cat {api_key}) \
+{veraid} wallet offer {badge} --member {member} --claim name=Alice)
+  export BADGE=$(mktemp -d {folder}/wallet-XXXXXX)/badge.sd-jwt
+  {veraid} wallet receive "$LINK" -o "$BADGE"
+  {veraid} inspect "$BADGE"
+
 A token lasts five minutes: paste its line again for another. The sandbox's bundles verify only
 with --trust-anchors, as above.
 """
@@ -56,6 +64,9 @@ def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path, passw
         veraid=shlex.quote(str(installed)) if installed.exists() else "veraid",
         service_oid=spec.service_oid,
         anchors=shlex.quote(str(folder / sandbox_settings.ANCHORS_FILE_NAME)),
+        folder=shlex.quote(str(folder)),
+        api_key=shlex.quote(str(folder / sandbox_settings.API_KEY_FILE_NAME)),
+        badge=example.BADGE,
         super_admin=SUPER_ADMIN,
         api_audience=sandbox_settings.API_AUDIENCE,
     )
