@@ -1,4 +1,4 @@
-"""`import_mongodb` on a gzipped archive in which each member has a public key and a spec."""
+"""`import_mongodb` on a gzipped archive in which one member in ten has a public key and a spec."""
 
 import contextlib
 import gzip
@@ -25,8 +25,9 @@ def write_dump(path, kms, members):
     names = [old.org(f"org-{number}.example", number)["name"] for number in range(ORGS)]
     for number in range(members):
         member = old.member(f"member {number}", names[number % ORGS], email=f"{number}@a.example")
-        old.key(member)
-        old.spec(member)
+        if number < members // 10:
+            old.key(member)
+            old.spec(member)
     path.write_bytes(gzip.compress(archive({"authority": old.collections}), 1))
 
 
