@@ -1,12 +1,14 @@
 """A first run: what it takes, alters and refuses."""
 
 import base64
+import io
 import time
 from functools import partial
 
 import pytest
 from bson import ObjectId
 from cryptography.hazmat.primitives.asymmetric import ec
+from django.core.management import call_command
 from jose import jws
 
 from authority.commands.models import ImportedRow
@@ -218,3 +220,13 @@ def test_rows_past_a_quota_are_imported(old, import_dump, configure, as_root):
     assert Member.objects.count() == 2
     response = as_root.post("/orgs/example.com/members", {"name": "carol", "role": "REGULAR"})
     assert refusal(response) == (409, "quota-exceeded")
+
+
+@pytest.mark.any_database
+def test_the_report_suits_a_terminal_that_has_only_ascii(old, import_dump, tmp_path):
+    old.org(), old.member("Zoë@")
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+
+    call_command("import_mongodb", old.dump(tmp_path / "dump"), "--skip-invalid", stdout=terminal)
+
+    assert rb"'Zo\xeb@'" in terminal.buffer.getvalue()

@@ -70,8 +70,9 @@ class Command(BaseCommand):
         if not current_config().explicit_public_url:
             advice = "Set it to the old server's origin, or no workload's token will be accepted."
             report.add(Section.NOTES, f"AUTHORITY_PUBLIC_URL is not set. {advice}")
-        for line in report.lines():
-            self.stdout.write(line)
+        encoding = getattr(self.stdout, "encoding", None) or "utf-8"
+        for line in report.lines():  # By now the rows are saved, so no name may stop the report.
+            self.stdout.write(line.encode(encoding, "backslashreplace").decode(encoding))
         self.stdout.write(f"{'New':>10}{'Seen before':>13}")
         for name in collections:
             self.stdout.write(f"{report.new[name]:>10,}{report.known[name]:>13,}  {name}")
