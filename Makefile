@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEERS := tests/interop
-PYTEST := $(BIN)/pytest $(if $(ARGS),,-n 3 --dist loadfile)
+PYTEST := $(BIN)/pytest $(if $(ARGS),,-n 3 --dist loadfile --no-loadscope-reorder)
 
 .PHONY: run test lint format fuzz bench pins
 

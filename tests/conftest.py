@@ -15,6 +15,12 @@ from tests.support.admin_client import PASSWORD, Browser
 from tests.support.postgres import Postgres
 
 _USES_DATABASE = {"db", "transactional_db", "database_environment"}
+# Their few tests start real processes. Workers take them first, so that none ends up with one
+# alone while the others have nothing left to do.
+_SLOW = tuple(
+    f"tests/{name}"
+    for name in ("api", "browser", "client", "commands", "faults", "interop", "server", "test_")
+)
 _LEFT_OUT = pytest.StashKey()  # The tests that are for the other database.
 
 
@@ -41,6 +47,8 @@ def pytest_collection_modifyitems(config, items):
     config.stash[_LEFT_OUT] = [item for item in items if not belongs(item)]
     config.hook.pytest_deselected(items=config.stash[_LEFT_OUT])
     items[:] = filter(belongs, items)
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: not item.nodeid.startswith(_SLOW))
 
 
 def pytest_sessionfinish(session, exitstatus):

@@ -12,6 +12,8 @@ from tests.support.nsd import RSA, Nsd, Org
 from tests.support.official import Official
 from tests.support.tenants import private_key, public_key_base64
 
+pytestmark = pytest.mark.any_database
+
 LONG_DOMAIN = f"{'a' * 40}.{'b' * 31}.example"
 CHINESE_NAME = "汉字名" * 10
 
@@ -95,7 +97,6 @@ def test_the_official_verifier_accepts_our_bundles(
         }
 
 
-@pytest.mark.any_database
 def test_a_broken_zone_gets_its_diagnosis_and_no_bundle(replica, nsd):
     orgs = {fault: replica.root.create("/orgs", {"name": f"{fault}.example"}) for fault in FAULTS}
     nsd.publish({org["name"]: Org([org["txtRecordRdata"]], fault=f) for f, org in orgs.items()})

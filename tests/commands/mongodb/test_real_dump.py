@@ -6,6 +6,7 @@ import os
 from functools import partial
 
 import bson
+import pytest
 
 from authority.veraid import TEST_SERVICE_OID, MemberIdBundle, TxtRecord
 from tests.support.api import API_AUDIENCE, SUPER_ADMIN, bearer
@@ -48,6 +49,7 @@ def load(real_dump, old, gcp, issuer):
     return answers
 
 
+@pytest.mark.any_database
 def test_the_server_takes_over_in_place(
     real_dump, old, aws, gcp, cloud_environment, installation, provider, tmp_path
 ):
