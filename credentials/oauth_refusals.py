@@ -68,8 +68,13 @@ def as_refusal(error: Exception, codes: type[ErrorCode]) -> Refusal:
 def json_answer(description: str, optional: Json | None = None, **required: Json) -> Json:
     """An OpenAPI response whose body is an object with these properties."""
     properties = required | (optional or {})
-    schema = {"type": "object", "required": list(required), "properties": properties}
+    schema = object_schema(properties, required)
     return {"description": description, "content": {"application/json": {"schema": schema}}}
+
+
+def object_schema(properties: Json, required: Iterable[str]) -> Json:
+    names = list(required)  # OpenAPI 3.0 forbids an empty list.
+    return {"type": "object", **({"required": names} if names else {}), "properties": properties}
 
 
 def refusal_responses(errors: Iterable[ErrorCode]) -> Json:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from authority.api.schema import STRING, Json
-from credentials.oauth_refusals import json_answer, refusal_responses
+from credentials.oauth_refusals import json_answer, object_schema, refusal_responses
 from credentials.wallet.protocol.errors import WalletError
 from credentials.wallet.protocol.form_bodies import FORM_TYPE
 
@@ -42,7 +42,7 @@ def operation(
 
 def form_body(required: Iterable[str], optional: Iterable[str] = ()) -> Json:
     properties = dict.fromkeys([*required, *optional], STRING)
-    schema = {"type": "object", "required": list(required), "properties": properties}
+    schema = object_schema(properties, required)
     return {"required": True, "content": {FORM_TYPE: {"schema": schema}}}
 
 

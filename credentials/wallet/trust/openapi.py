@@ -2,7 +2,7 @@
 
 from authority.api.problems import ProblemType
 from authority.api.schema import STRING, Json, problem_responses
-from credentials.oauth_refusals import json_answer
+from credentials.oauth_refusals import json_answer, object_schema
 from credentials.wallet.protocol.openapi import parameter
 
 _BODY_PROBLEMS = (
@@ -28,9 +28,7 @@ _DID_ANSWERS = {
 
 
 def _body(example: dict[str, str], *, are_required: bool = True) -> Json:
-    schema: Json = {"type": "object", "properties": dict.fromkeys(example, STRING)}
-    if are_required:
-        schema["required"] = list(example)
+    schema = object_schema(dict.fromkeys(example, STRING), example if are_required else ())
     content = {"application/json": {"schema": schema, "example": example}}
     return {"required": True, "content": content}
 
