@@ -168,7 +168,7 @@ def test_the_examples_run_in_the_sandbox(tmp_path):
     assert bridged["sub"] == "alice@example.com"
 
 
-def test_the_wallet_guide_issues_and_revokes_in_the_sandbox(tmp_path):
+def test_the_wallet_guides_issue_present_revoke_and_fail_in_the_sandbox(tmp_path):
     for program in ("curl", "jq"):
         require_program(program, program)
 
@@ -178,6 +178,7 @@ def test_the_wallet_guide_issues_and_revokes_in_the_sandbox(tmp_path):
             *pasted,
             *blocks(page("wallets"), "sh"),
             "veraid wallet credentials example.com --json > list",
+            *blocks(page("wallet-verifying"), "sh"),
         ]
         done = subprocess.run(
             ["bash", "-xeo", "pipefail", "-c", "\n".join(steps)],
@@ -192,6 +193,10 @@ def test_the_wallet_guide_issues_and_revokes_in_the_sandbox(tmp_path):
     assert '"tx_code"' in done.stdout
     [record] = json.loads((tmp_path / "list").read_text())
     assert record["revokedAt"]
+    assert re.findall("Status: (completed|failed)", done.stdout) == ["completed", "failed"]
+    assert "The credential has been revoked" in done.stdout
+    [shown] = blocks(page("wallet-verifying"), "json")
+    assert re.sub(r"127\.0\.0\.1:\d+", "127.0.0.1:8080", done.stdout).endswith(shown)
 
 
 def test_the_systemd_unit_agrees_with_the_server_and_the_first_deployment():

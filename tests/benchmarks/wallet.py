@@ -1,11 +1,15 @@
-"""Whole pre-authorized flows, beside exchanges on the same server, in alternating rounds.
+"""Pre-authorized flows and verifications, beside exchanges on one server, in alternating rounds.
 
 A flow is five requests in the haip profile, with DPoP: making the offer, reading it, the nonces,
 the token and the credential. A second server has a million credentials issued already.
+
+A verification is four requests in the same profile: making the request, reading it, the encrypted
+answer and the result.
 """
 
 import argparse
 import contextlib
+import copy
 import http.client
 import json
 import statistics
@@ -21,6 +25,7 @@ from tests.benchmarks.seed_before_start import fill
 from tests.support.api import Api, exchange_path
 from tests.support.installation import Installation, postgres_environment
 from tests.support.postgres import Postgres
+from tests.support.presentations import Asked, Held
 from tests.support.threads import together
 from tests.support.wallets import CLAIMS, IssuingOrg, Wallet, path_of, status_of
 
@@ -31,12 +36,12 @@ ORGS = 4  # As in the benchmark of the exchange.
 class KeptConnection(Api):
     """The lightest client that we have, since it shares the cores with the server."""
 
-    def __init__(self, port):
-        super().__init__()
+    def __init__(self, port, headers=None):
+        super().__init__(headers)
         self.connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
 
     def request(self, method, path, body=None, *, data=None, headers=None):
-        headers = {"Content-Type": "application/json", **(headers or {})}
+        headers = {"Content-Type": "application/json", **self.headers, **(headers or {})}
         self.connection.request(method, path, json.dumps(body).encode() if body else data, headers)
         answer = self.connection.getresponse()
         answer.status_code, answer.content = answer.status, answer.read()
@@ -54,8 +59,7 @@ class Server:
             wrk.get(exchange_path(spec), replica.token(spec, ttl_seconds=7200))
             for spec in map(replica.add_spec, self.members)
         ]
-        for issuer in self.issuers:
-            issuer.issue()  # The seeding copies its rows.
+        self.held = [Held.from_org(issuer) for issuer in self.issuers]  # The seeding copies these.
         if issued:
             fill(installation, "wallet_seeding", credentials=issued)
 
@@ -72,6 +76,12 @@ class Server:
         for number, texts in enumerate(collected):
             assert self.issuers[number % ORGS].verify(texts[-1])["name"] == CLAIMS["name"]
         return sum(map(len, collected)) / elapsed
+
+    def verification_rate(self, seconds):
+        started = time.perf_counter()
+        numbers = range(wrk.CONNECTIONS)
+        counts = together(lambda number: self._verify(number, started + seconds), numbers)
+        return sum(counts) / (time.perf_counter() - started)
 
     def status_list_ms(self):
         """The median time to serve a list just after a revocation, when no process has it ready."""
@@ -96,6 +106,16 @@ class Server:
         api.connection.close()
         return texts
 
+    def _verify(self, number, until):
+        issuer, held, count = copy.copy(self.issuers[number % ORGS]), self.held[number % ORGS], 0
+        issuer.api = issuer.nobody = KeptConnection(self.replica.port, issuer.api.headers)
+        while not count or time.perf_counter() < until:
+            asked = Asked(issuer)
+            assert asked.outcome(asked.answer(held)) == {}
+            count += 1
+        issuer.api.connection.close()
+        return count
+
 
 def measure(database, options):
     with contextlib.ExitStack() as stack:
@@ -108,16 +128,18 @@ def measure(database, options):
             return Server(stack.enter_context(Installation(folder, *peers, **settings)), issued)
 
         full, empty = start(options.issued), start(0)
-        loads = (empty.exchange_rate, empty.flow_rate, full.flow_rate)
+        loads = (empty.exchange_rate, empty.flow_rate, full.flow_rate, empty.verification_rate)
         _warm_up, *rounds = [
             [load(options.seconds) for load in loads] for _ in range(options.rounds + 1)
         ]
-        exchanges, flows, when_full = map(statistics.median, zip(*rounds, strict=True))
+        exchanges, flows, when_full, checked = map(statistics.median, zip(*rounds, strict=True))
         return {
             "Flows a second": f"{flows:,.0f}",
             "Exchanges a second": f"{exchanges:,.0f}",
             "Flows over exchanges": f"{flows / exchanges:.3f}",
             f"With {options.issued:,} issued, over the rate when empty": f"{when_full / flows:.0%}",
+            "Verifications a second": f"{checked:,.0f}",
+            "Verifications over exchanges": f"{checked / exchanges:.3f}",
             "Serving a changed status list, when empty and when full": (
                 f"{empty.status_list_ms():.1f} ms, {full.status_list_ms():.1f} ms"
             ),

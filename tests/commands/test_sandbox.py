@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 
 from jose import jwt
@@ -21,7 +22,9 @@ def paste(lines):
 def test_the_printed_lines_work_and_new_orgs_are_published_and_kept(tmp_path):
     port = free_port()
     with sandbox(tmp_path, port) as lines:
-        shown = paste(lines)
+        shown = paste([*lines, "set +e", *lines[-4:]])
+        assert re.findall("Status: (completed|failed)", shown) == ["completed", "failed"]
+        assert "The credential has been revoked" in shown
         assert "alice@example.com" in shown
         assert "/schemas/example.com:badge/1" in shown
         assert "Alice" in shown

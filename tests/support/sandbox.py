@@ -22,7 +22,7 @@ def sandbox(folder, port):
     ):
         wait_until(lambda: "org list" in output.read_text() or process.poll(), "the sandbox")
         assert process.poll() is None, output.read_text()
-        yield re.findall(r"^  (?:TOKEN=|curl |export |\S*veraid ).*", output.read_text(), re.M)
+        yield re.findall(r"^  (?:[A-Z_]+=|curl |export |\S*veraid ).*", output.read_text(), re.M)
         process.terminate()
         assert process.wait(60) == 0
     assert not is_listening(port)

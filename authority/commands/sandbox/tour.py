@@ -44,6 +44,14 @@ After those, these offer {member} a staff badge, collect it as a wallet would, a
   {veraid} wallet receive "$LINK" -o "$BADGE"
   {veraid} inspect "$BADGE"
 
+These ask for the badge, present it, show each check, and revoke it. Paste them again, and it fails:
+
+  export ASKED=$(VERAID_API_KEY=$(cat {api_key}) \
+{veraid} wallet request {badge} --claim name --no-wait)
+  {veraid} wallet present "${{ASKED#* }}" "$BADGE" --yes
+  VERAID_API_KEY=$(cat {api_key}) {veraid} wallet result "${{ASKED% *}}"
+  {veraid} wallet revoke {org} --member {member} --yes
+
 A token lasts five minutes: paste its line again for another. The sandbox's bundles verify only
 with --trust-anchors, as above.
 """
@@ -67,6 +75,7 @@ def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path, passw
         folder=shlex.quote(str(folder)),
         api_key=shlex.quote(str(folder / sandbox_settings.API_KEY_FILE_NAME)),
         badge=example.BADGE,
+        org=example.ORG_NAME,
         super_admin=SUPER_ADMIN,
         api_audience=sandbox_settings.API_AUDIENCE,
     )
