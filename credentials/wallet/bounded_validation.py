@@ -58,7 +58,7 @@ def _respell(escape: re.Match[str]) -> str:
     return f"\\x{{{digits}}}" if digits else escape[0]
 
 
-@functools.cache
+@functools.lru_cache(maxsize=8)  # One for each draft of JSON Schema.
 def _bounded(draft: Any) -> Any:
     keywords = {
         **draft.VALIDATORS,
