@@ -1,0 +1,85 @@
+"""Offering a credential in the admin site, and approving it on a phone's screen."""
+
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.http import HttpServer, Reply
+from tests.support.programs import INTEROP
+from tests.support.wallets import IssuingOrg, Wallet
+
+PHONE = {"width": 320, "height": 640}
+
+
+@pytest.fixture(scope="module")
+def server(installed):
+    return installed.serve()
+
+
+def accessibility_faults(page):
+    page.evaluate((INTEROP / "node_modules/axe-core/axe.min.js").read_text())
+    faults = []
+    for theme in ("dark", "light"):
+        page.emulate_media(color_scheme=theme)
+        # Without `preload`, axe-core fetches nothing, which the page's policy would refuse.
+        found = page.evaluate("axe.run({preload: false})")["violations"]
+        faults += [(theme, each["id"]) for each in found]
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    return faults
+
+
+def test_an_admin_goes_from_nothing_to_a_collected_credential(server, page, sign_in):
+    org = server.add_org("first.example")
+    sign_in(server.url)
+    page.goto(f"{server.url}/admin/orgs/org/?q=first")
+    page.get_by_role("link", name="first.example").click()
+    page.get_by_role("link", name="Wallets").click()
+    page.get_by_label("Profile").select_option("haip")
+    page.get_by_role("button", name="Save").click()
+    page.get_by_role("link", name="Define type").click()
+    page.get_by_label("Name", exact=True).fill("badge")
+    page.get_by_role("button", name="Define").click()
+    page.get_by_role("link", name="Make offer").click()
+    page.get_by_label("Full name").fill("Alice")
+    page.get_by_role("button", name="Make offer").click()
+    expect(page.get_by_role("img", name="QR code")).to_be_visible()
+    link = page.get_by_role("link", name="Open in a wallet").get_attribute("href")
+
+    offer = {"credential_offer_uri": f"/v1/offers/{link.rpartition('%2F')[2]}"}
+    Wallet(server.nobody, offer).collect()
+
+    expect(page.locator("[data-live-status]")).to_have_text("Collected", timeout=30_000)
+    expect(page.get_by_role("img", name="QR code")).to_have_count(0)
+    page.locator("main").get_by_role("link", name="Issued credentials").click()
+    assert len(server.root.read_all(f"{org['self']}/issued-credentials")) == 1
+
+
+def test_a_holder_approves_by_keyboard_and_is_sent_back_to_the_wallet(server, chromium):
+    issuer = IssuingOrg(server.root, server.add_org()["self"], "haip")
+    type = issuer.add_type("pass", displayName="Staff badge")
+    wallet = issuer.start(type=type, flow="authorization-code")
+    with HttpServer() as app, chromium.new_context(viewport=PHONE) as context:
+        app.routes["/callback"] = Reply(body=b"Back", headers={"Content-Type": "text/plain"})
+        wallet.push(redirect_uri=(callback := f"{app.url}/callback"))
+        page = context.new_page()
+        page.goto(server.url + wallet.page_path)
+        assert accessibility_faults(page) == []
+
+        page.get_by_label("Your six-digit code").fill("wrong")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_contain_text("4 tries left")
+        expect(page.get_by_label("Your six-digit code")).to_be_focused()
+        assert accessibility_faults(page) == []
+
+        page.keyboard.type(wallet.offer["tx_code"])
+        page.keyboard.press("Enter")
+        page.wait_for_url(f"{callback}?*")
+        [code] = parse_qs(urlsplit(page.url).query)["code"]
+
+        page.goto(server.url + wallet.page_path)
+        expect(page.get_by_role("heading")).to_have_text("The credential cannot be added")
+        assert accessibility_faults(page) == []
+
+    wallet.token(code=code, redirect_uri=callback)
+    assert issuer.verify(wallet.collect())
