@@ -65,8 +65,9 @@ def _pre_authorized(
         raise invalid_request("This offer needs its tx_code, which the holder was sent apart.")
     if tx_code and not tx_codes.is_right(typed, tx_code):
         with transaction.atomic():
-            if tries_left := tx_codes.count_wrong(wallet_actor(request), offer):
-                client.spend_proofs()
+            tries_left = tx_codes.count_wrong(wallet_actor(request), offer)
+        if tries_left:  # After the commit, or a replayed proof would make the guess free.
+            client.spend_proofs()
         raise _invalid_grant(f"The tx_code is wrong. Tries left: {tries_left}.")
     return offer, client
 

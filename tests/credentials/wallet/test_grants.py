@@ -85,6 +85,16 @@ def test_five_wrong_tx_codes_void_the_offer(issuer):
     assert voided.details == {"reason": "too many wrong codes"}
 
 
+def test_a_replayed_proof_buys_no_extra_guess(issuer):
+    wallet = issuer.start(tx_code=True)
+    proof = {"DPoP": wallet.dpop("/v1/token")}
+
+    for _ in range(5):
+        wallet.token(proof, tx_code=wrong(wallet.offer["tx_code"]))
+
+    assert oauth_error(wallet.token()) == (400, "invalid_grant")
+
+
 def test_a_challenge_spends_no_code_and_no_try(issuer):
     wallet = issuer.start(tx_code=True)
 
