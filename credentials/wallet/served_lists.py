@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from authority.api.problems import Problem, ProblemType
 from authority.database import parse_id
+from authority.keystores import KeyStoreError
 from authority.outbound import TenantCache, on_behalf_of
 from credentials.wallet.libraries import sdjwt
 from credentials.wallet.models import StatusList, WalletKey
@@ -17,6 +18,8 @@ from credentials.wallet.signers import signer_of
 
 # Anyone may ask for a list, and each signature may cost a call to the key store.
 _REUSE_FOR = timedelta(seconds=60)
+# Verifiers refuse every credential whose list they cannot get. A signed list lasts an hour.
+_REUSE_IN_OUTAGE_FOR = timedelta(minutes=50)
 _MAX_CACHED_BYTES = 8 * 1024 * 1024
 
 
@@ -32,18 +35,14 @@ _signed: TenantCache[str, _Signed] = TenantCache(_MAX_CACHED_BYTES)
 def signed_status_list(list_id: str) -> str:
     status_list, now = _served(parse_id(list_id)), timezone.now()
     with on_behalf_of(status_list.org_id):
-        kept = _signed.get(status_list.url)
-        if kept and kept.revision == status_list.revision and now - _REUSE_FOR < kept.at <= now:
-            return kept.jwt
-        jwt = sdjwt.sign_status_list(
-            signer_of(cast(WalletKey, status_list.key), **status_list.header),
-            sdjwt.StatusList(status_list.bits),
-            issuer=status_list.issuer,
-            uri=status_list.url,
-            now=now,
-        )
-        _signed.put(status_list.url, _Signed(jwt, status_list.revision, now), size=len(jwt))
-    return jwt
+        if jwt := _recall(status_list, now, _REUSE_FOR):
+            return jwt
+        try:
+            return _sign(status_list, now)
+        except KeyStoreError:
+            if jwt := _recall(status_list, now, _REUSE_IN_OUTAGE_FOR):
+                return jwt
+            raise
 
 
 def hosted_status_list(url: str) -> StatusList | None:
@@ -61,3 +60,22 @@ def _served(list_id: UUID | None) -> StatusList:
         return status_list
     detail = "No status list has this id. Its credentials have expired or were all withdrawn."
     raise Problem(ProblemType.NOT_FOUND, detail)
+
+
+def _recall(status_list: StatusList, now: datetime, max_age: timedelta) -> str | None:
+    kept = _signed.get(status_list.url)
+    if kept and kept.revision == status_list.revision and now - max_age < kept.at <= now:
+        return kept.jwt
+    return None
+
+
+def _sign(status_list: StatusList, now: datetime) -> str:
+    jwt = sdjwt.sign_status_list(
+        signer_of(cast(WalletKey, status_list.key), **status_list.header),
+        sdjwt.StatusList(status_list.bits),
+        issuer=status_list.issuer,
+        uri=status_list.url,
+        now=now,
+    )
+    _signed.put(status_list.url, _Signed(jwt, status_list.revision, now), size=len(jwt))
+    return jwt

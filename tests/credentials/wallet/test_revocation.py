@@ -9,6 +9,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from authority import sdjwt
+from authority.keystores import KeyStoreError
 from authority.sdjwt.encoding import from_base64url
 from credentials.wallet import jobs, status_entries
 from credentials.wallet.models import IssuedCredential, Offer, StatusList
@@ -107,6 +108,21 @@ def test_serving_a_list_reads_one_row_and_signs_once_a_minute(haip):
         assert haip.status_list(text).content != first
     for list_id in ("nonsense", Offer.objects.get().id):
         assert oauth_error(haip.nobody.get(f"/v1/status-lists/{list_id}"))[0] == 404
+
+
+def test_a_list_outlasts_an_outage_of_the_key_store_unless_it_has_changed(issuer):
+    def fail():
+        raise KeyStoreError("The store is down")
+
+    text = issuer.issue()
+    first = issuer.status_list(text).content
+
+    for seconds, is_served in ((600, True), (3500, False)):
+        with time_machine.travel(time.time() + seconds), while_signing(fail):
+            assert (issuer.status_list(text).content == first) == is_served
+    issuer.api.post(f"{issuer.records()[0]['self']}/revoke")
+    with while_signing(fail):
+        assert oauth_error(issuer.status_list(text)) == (503, "temporarily_unavailable")
 
 
 def test_a_list_that_fills_is_followed_by_another(issuer):
