@@ -4,7 +4,7 @@ A schema cannot make us fetch anything, because it may refer only to its own par
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import jsonschema
@@ -27,8 +27,6 @@ _DRAFTS: dict[str, Any] = {
     "json-schema.org/draft-06/schema": jsonschema.Draft6Validator,
     "json-schema.org/draft-04/schema": jsonschema.Draft4Validator,
 }
-# Each would change what a reference means, or which rules read a part of the schema.
-_ONLY_AT_THE_TOP = ("$schema", "$id")
 _UNSUPPORTED = ("$dynamicRef", "$recursiveRef")
 # `jsonschema` follows references and patterns for these by itself, beyond our bounds.
 _UNEVALUATED = {"unevaluatedProperties", "unevaluatedItems"}
@@ -45,16 +43,14 @@ def check_schema(schema: Schema) -> None:
         raise ValueError(f"Send a schema of at most {MAX_SCHEMA_BYTES // 1024} KiB.")
     _check_lengths(schema)
     draft = _draft_of(schema)
-    try:
-        draft.check_schema(schema, format_checker=None)
-    except SchemaError as error:
-        raise ValueError(f"At {_where(error)}, {error.message[:_MAX_RULE_LENGTH]}.") from None
+    _check_syntax(draft, schema)
     _check_describes_claims(schema)
-    specification = specification_with(draft.META_SCHEMA["$schema"])
-    parts = list(_parts(specification, schema))
-    for part in parts:
-        _check_part(part, is_top=part is schema)
-    _check_references(specification, schema, parts)
+    keywords = {keyword for part in _checked_parts(draft, schema) for keyword in part}
+    if keywords & _UNEVALUATED and keywords & {"$ref", "patternProperties"}:
+        raise ValueError(
+            '"unevaluatedProperties" and "unevaluatedItems" cannot share a schema with "$ref" or '
+            '"patternProperties". Use "additionalProperties" or "items".'
+        )
 
 
 def check_fit(schema: Schema, claims: Mapping[str, Any]) -> None:
@@ -110,48 +106,56 @@ def _check_describes_claims(schema: Schema) -> None:
     sdjwt.check_claims(dict.fromkeys([*schema.get("properties", ()), *schema.get("required", ())]))
 
 
-def _parts(specification: Specification[Any], schema: object) -> Iterator[Schema]:
-    if isinstance(schema, dict):
-        yield schema
-        children = [*specification.subresources_of(schema)]
-        # Of these two, `referencing` lists none if the first is a list, or "items" is absent.
-        children += [schema.get("additionalItems"), *_values(schema.get("dependencies"))]
-        for child in {id(child): child for child in children}.values():
-            yield from _parts(specification, child)
+def _check_syntax(draft: Any, schema: object) -> None:
+    try:
+        draft.check_schema(schema, format_checker=None)
+    except SchemaError as error:
+        raise ValueError(f"At {_where(error)}, {error.message[:_MAX_RULE_LENGTH]}.") from None
 
 
-def _values(value: object) -> list[Any]:
-    return list(value.values()) if isinstance(value, dict) else []
+def _checked_parts(draft: Any, top: Schema) -> list[Schema]:
+    """Every part that a check can reach. A reference may lead to one under any name."""
+    specification = specification_with(draft.META_SCHEMA["$schema"])
+    parts: dict[int, Schema] = {}
+    nested: list[object] = [top]
+    references: list[object] = []
+    while nested or references:
+        part = nested.pop() if nested else _follow(references.pop(), draft, top, parts)
+        if isinstance(part, dict) and id(part) not in parts:
+            parts[id(part)] = part
+            _check_part(part, specification, is_top=part is top)
+            nested += _children(draft, specification, part)
+            references += [part["$ref"]] if "$ref" in part else []
+    return list(parts.values())
 
 
-def _check_part(part: Schema, *, is_top: bool) -> None:
+def _children(draft: Any, specification: Specification[Any], part: Schema) -> list[object]:
+    children: list[object] = [*specification.subresources_of(part)]
+    if "dependencies" in draft.VALIDATORS:  # `referencing` lists none if the first is a list.
+        children += part.get("dependencies", {}).values()
+    return children
+
+
+def _check_part(part: Schema, specification: Specification[Any], *, is_top: bool) -> None:
     for keyword in _UNSUPPORTED:
         if keyword in part:
             raise ValueError(f'"{keyword}" is not supported. Use "$ref".')
-    for keyword in () if is_top else _ONLY_AT_THE_TOP:
-        if keyword in part:
-            raise ValueError(f'"{keyword}" may stand only at the top of the schema.')
+    # Each would change which rules read this part, or what a reference in it means.
+    if not is_top and ("$schema" in part or specification.id_of(part) is not None):
+        raise ValueError('"$schema" and "$id" may stand only at the top of the schema.')
     for pattern in [part.get("pattern", ""), *part.get("patternProperties", ())]:
         compile_pattern(pattern)
 
 
-def _check_references(specification: Specification[Any], top: Schema, parts: list[Schema]) -> None:
-    keywords = {keyword for part in parts for keyword in part}
-    if keywords & _UNEVALUATED and keywords & {"$ref", "patternProperties"}:
-        raise ValueError(
-            '"unevaluatedProperties" and "unevaluatedItems" cannot share a schema with "$ref" or '
-            '"patternProperties". Use "additionalProperties" or "items".'
-        )
-    resolver = Registry().resolver_with_root(specification.create_resource(top))
-    known = {id(part) for part in (*parts, True, False)}
-    for reference in (part["$ref"] for part in parts if "$ref" in part):
-        if not isinstance(reference, str) or not reference.startswith("#"):
-            raise ValueError('A "$ref" must start with "#": no other document is ever fetched.')
-        try:
-            is_known = id(resolver.lookup(reference).contents) in known
-        except (Unresolvable, ValueError, TypeError, AttributeError):
-            is_known = False
-        if not is_known:
-            raise ValueError(
-                f'The "$ref" {reference[:_MAX_RULE_LENGTH]} names no part of the schema.'
-            )
+def _follow(reference: object, draft: Any, top: Schema, checked: Mapping[int, Schema]) -> object:
+    if not isinstance(reference, str) or not reference.startswith("#"):
+        raise ValueError('A "$ref" must start with "#": no other document is ever fetched.')
+    resource = specification_with(draft.META_SCHEMA["$schema"]).create_resource(top)
+    try:
+        part = Registry().resolver_with_root(resource).lookup(reference).contents
+    except (Unresolvable, ValueError, TypeError, AttributeError):
+        shown = reference[:_MAX_RULE_LENGTH]
+        raise ValueError(f'The "$ref" {shown} names no part of the schema.') from None
+    if id(part) not in checked:
+        _check_syntax(draft, part)
+    return part

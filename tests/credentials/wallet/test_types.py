@@ -3,6 +3,9 @@
 import json
 
 import pytest
+from hypothesis import given, seed, settings
+from hypothesis import strategies as st
+from jsonschema import Draft4Validator, Draft202012Validator
 
 from credentials.wallet import claim_schemas
 from tests.support.api import ok, refusal
@@ -98,7 +101,7 @@ def test_each_bad_field_is_refused_by_name(issuer, configure):
         (of_x({"items": {"$ref": "other.json"}}), "fetched"),
         (of_x({"$ref": "#/$defs/none"}), "names no part"),
         (of_x({"$ref": "#/type/0/a"}), "names no part"),
-        (of_x({"$ref": "#/default"}, default={"$ref": "http://127.0.0.1:1/"}), "names no part"),
+        (of_x({"$ref": "#/default"}, default={"$ref": "http://127.0.0.1:1/"}), "fetched"),
         (of_x({"$dynamicRef": "#a"}), "not supported"),
         (of_x({"$id": "http://127.0.0.1:1/"}), "top"),
         (of_x({"$schema": "http://json-schema.org/draft-07/schema#"}), "top"),
@@ -127,6 +130,11 @@ def test_a_schema_that_is_malformed_or_unsafe_is_refused(schema, cause):
     ("schema", "fits", "misfits"),
     [
         (of_x({"$ref": "#/$defs/n"}, **{"$defs": {"n": {"type": "integer"}}}), 1, "1"),
+        (
+            of_x({"$ref": "#/parts/n"}, parts={"n": {"pattern": "^(a+)+$"}}, additionalItems=5),
+            "a",
+            "a" * 99 + "!",
+        ),
         (of_x({"$ref": "#"}), {"x": {}}, {"x": 1}),
         (of_x({"pattern": r"^[\u00e0-\u00ff\p{Lu}]+\d$"}), "éÅ1", "é1\n"),
         (of_x({"pattern": "^(a+)+$"}), "aaa", "a" * 9000 + "!"),
@@ -156,6 +164,66 @@ def test_claims_are_checked_without_backtracking(schema, fits, misfits):
     claim_schemas.check_fit(schema, {"x": fits})
     with pytest.raises(ValueError, match=r"^x"):
         claim_schemas.check_fit(schema, {"x": misfits})
+
+
+KEYWORDS = st.sampled_from(
+    [
+        *Draft202012Validator.VALIDATORS,
+        *Draft4Validator.VALIDATORS,
+        "$defs",
+        "$id",
+        "id",
+        "$anchor",
+        "x",
+    ]
+)
+LEAVES = st.sampled_from(
+    [
+        None,
+        True,
+        False,
+        0,
+        1,
+        1e308,
+        10**399,
+        "",
+        "#",
+        "#/x",
+        "#x",
+        "x",
+        "(",
+        "object",
+        "date",
+        "//[",
+        [],
+        {},
+    ]
+)
+RULES = st.recursive(
+    LEAVES,
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(KEYWORDS, inner, max_size=2),
+    max_leaves=5,
+)
+
+
+@seed(1)
+@settings(max_examples=200, deadline=None, database=None)
+@given(
+    st.dictionaries(KEYWORDS, RULES, max_size=2),
+    st.sampled_from(list(claim_schemas._DRAFTS)),
+    RULES,
+)
+def test_any_schema_and_claim_is_taken_or_refused_with_a_reason(rules, draft, claim):
+    schema = json.loads(json.dumps({**of_x(rules), "x": rules, "$schema": f"https://{draft}"}))
+    try:
+        claim_schemas.check_schema(schema)
+        claim_schemas.check_fit(schema, {"x": claim})
+    except ValueError as error:
+        reason = str(error)
+    else:
+        reason = "It fits."
+
+    assert 0 < len(reason) < 600
 
 
 def doubling(depth):
