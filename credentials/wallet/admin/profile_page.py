@@ -10,10 +10,12 @@ from django.shortcuts import redirect
 
 from authority.admin.forms import EditForm, OperationForm, text_area
 from authority.admin.pages import list_url, render, reporting, status, url_of
+from authority.api.problems import field_problem
 from credentials.wallet import profiles, wallet_keys
 from credentials.wallet.credential_types import live_types
 from credentials.wallet.models import CredentialType, IssuedCredential, Offer
 from orgs.admin.actors import actor_of
+from orgs.admin.searching import as_org_name
 from orgs.models import Org
 from orgs.operations.org_lifecycle import update_org
 
@@ -56,10 +58,12 @@ class RotationForm(OperationForm):
         required=False,
         help_text="Verifiers must then add the new root beside the one that they have.",
     )
-    emergency = forms.BooleanField(
-        label="A key was stolen or lost: revoke every credential of this org",
+    emergency = forms.CharField(
+        label="Only if a key was stolen or lost",
         required=False,
-        help_text="This destroys all earlier keys and the root. It cannot be undone.",
+        widget=forms.TextInput({"autocomplete": "off", "autocapitalize": "none"}),
+        help_text="Type the org's name to also revoke every credential that it has issued, and to "
+        "destroy all earlier keys and the root. This cannot be undone.",
     )
 
 
@@ -77,7 +81,9 @@ def show(request: HttpRequest, org: Org) -> HttpResponse:
         return done("New credentials carry this certificate.")
 
     def rotate(values: dict[str, Any]) -> HttpResponse:
-        profiles.rotate_keys(actor_of(request), org, **values)
+        if (typed := values.pop("emergency")) and as_org_name(typed) != org.name:
+            raise field_problem("emergency", f"Type {org.name}, or leave this empty.")
+        profiles.rotate_keys(actor_of(request), org, emergency=bool(typed), **values)
         return done("New credentials are signed with a new key.")
 
     def done(message: str) -> HttpResponse:

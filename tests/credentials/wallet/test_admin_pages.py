@@ -56,6 +56,9 @@ def test_the_orgs_page_turns_wallets_on_and_manages_the_key(tenants, browser):
     assert "current `csr`" in refused.words
     assert "new key" in browser.submit(url, step="rotation").words
     assert WalletKey.objects.filter(purpose="haip").count() == 2
+    assert "Type example.com" in browser.submit(url, step="rotation", emergency="yes").words
+    browser.submit(url, step="rotation", emergency="Example.com")
+    assert WalletKey.objects.filter(purpose="haip").count() == 1
 
     browser.submit(url, wallet_profile="", wallet_providers="")
     org = tenants.as_admin.read(tenants.org.path)
