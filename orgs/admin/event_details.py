@@ -37,7 +37,8 @@ def _as_html(value: Any) -> str:
         pairs = ((storable(name, 2000), _as_html(each)) for name, each in value.items())
         return format_html("<ul>{}</ul>", format_html_join("", "<li>{}: {}</li>", pairs))
     if isinstance(value, list) and value:
-        return format_html_join(", ", "{}", ((_as_html(each),) for each in value))
+        separator = "" if isinstance(value[0], dict) else ", "
+        return format_html_join(separator, "{}", ((_as_html(each),) for each in value))
     return format_html("<bdi>{}</bdi>", _as_text(value))
 
 

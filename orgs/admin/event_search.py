@@ -1,6 +1,6 @@
 """Finding audit entries by what their sentences show, as well as by what they store."""
 
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q
 
 from orgs.admin.event_wording import types_worded_with
 from orgs.admin.searching import as_org_name, containing, member_matches
@@ -10,9 +10,10 @@ _SEARCHED = ("actor", "via", "org_name", "address", "request_id", "target", "det
 
 
 def events_matching(text: str) -> Q:
-    members = Member.objects.filter(member_matches(text))
+    # A look-up by key for each entry read, so the cost does not grow with the number of members.
+    member = Member.objects.filter(member_matches(text), pk=OuterRef("member_id"))
     matches = containing(text, *_SEARCHED) | Q(type__in=types_worded_with(text))
-    matches |= Q(member_id__in=members.values("pk"))
+    matches |= Q(Exists(member))
     name, _, org_name = text.rpartition("@")
     if name:
         # An exchange's entry has the member's name and org apart, and no email address.

@@ -70,7 +70,7 @@ class _Target(NamedTuple):
 
     def __format__(self, noun: str) -> str:
         if name := self.event.details.get("name") or getattr(self.row, "name", None):
-            return format_html("the {} {}", noun, _name(name, self.row))
+            return format_html("the {} “{}”", noun, _name(name, self.row))
         words = f"{'an' if noun[:1].lower() in 'aeio' else 'a'} {noun}"
         return link(self.row, words) if self.row else format_html("{}", words)
 

@@ -43,7 +43,7 @@ def test_an_entry_is_a_sentence_whose_names_are_links(tenants, browser):
     issued = latest()
 
     assert words(issued) == (
-        f"{WORKLOAD} was issued a signature bundle as alice@example.com, through the spec deploy."
+        f"{WORKLOAD} was issued a signature bundle as alice@example.com, through the spec “deploy”."
     )
     assert links(issued) == [url_of(tenants.alice), url_of(SignatureSpec.objects.get())]
     for url in ("/admin/", list_url(Event), url_of(issued), url_of(tenants.org)):

@@ -8,7 +8,7 @@ const RULES_OF_LOOKS = ["color-contrast", "link-in-text-block", "scrollable-regi
 window.faults = async ({ withMenu, onlyLooks }) => {
   const { violations } = await axe.run(
     { exclude: withMenu ? [] : ["#navigation"] },
-    { resultTypes: ["violations"], runOnly: onlyLooks && RULES_OF_LOOKS },
+    { preload: false, resultTypes: ["violations"], runOnly: onlyLooks && RULES_OF_LOOKS },
   );
   const serious = violations.filter(({ impact }) => ["serious", "critical"].includes(impact));
   const tooWide = [document.documentElement, ...document.querySelectorAll("main, main *")]

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from authority.config.values import trust_anchors_file
 from authority.veraid import TEST_SERVICE_OID, verify_signature_bundle
+from tests.browser.test_every_page import AXE, CHECKS
 from tests.support.http import _make_tls
 from tests.support.programs import free_port, is_listening, require_program, running, wait_until
 
@@ -124,6 +125,11 @@ def test_the_api_docs_work_under_the_content_security_policy(server, page):
     )
 
     page.get_by_text("Check that the process lives").click()
+    page.get_by_text("Try it out").wait_for()
+    page.set_viewport_size({"width": 390, "height": 700})
+    page.evaluate(f"{AXE.read_text()};{CHECKS.read_text()};null")
+    assert [fault for fault in page.evaluate("faults({})") if "too wide" not in fault] == []
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
     click(page, "Try it out")
     click(page, "Execute")
 
@@ -151,3 +157,35 @@ def test_signing_in_behind_a_tls_proxy(proxied, page, sign_in, tmp_path, headers
         click(page, "Log out")
         expect(page.get_by_role("heading", name="Logged out")).to_be_visible()
         page.wait_for_load_state("networkidle")
+
+
+def test_the_menu_the_theme_and_ticked_rows_work_by_keyboard(server, page, sign_in):
+    org = server.add_org("keyboard.example")
+    members = [server.add_member(org, name) for name in ("ann", "ben")]
+    sign_in(server.url)
+    page.set_viewport_size({"width": 390, "height": 700})
+
+    page.get_by_role("button", name="Menu").press("Enter")
+    for _ in range(3):
+        page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    page.wait_for_url("**/member/")
+    page.get_by_role("button", name="Menu").press("Enter")
+    page.get_by_role("button", name="Theme").press("Enter")
+    expect(page.locator("html")).to_have_css("color-scheme", "dark")
+    page.keyboard.press("Escape")
+    expect(page.locator(".menu")).to_be_hidden()
+
+    page.set_viewport_size({"width": 1280, "height": 700})
+    page.get_by_label("Org", exact=True).select_option(label="keyboard.example")
+    page.get_by_role("searchbox").press("Enter")
+    page.wait_for_url("**org=*")
+    suspend = page.get_by_role("button", name="Suspend selected members")
+    expect(suspend).to_be_hidden()
+    page.get_by_label("Select ann").press("Space")
+    page.keyboard.press("Enter")  # Must not run the first action.
+    page.get_by_label("Select all").press("Space")
+    suspend.press("Enter")
+
+    expect(page.get_by_role("status")).to_have_text("Suspended 2 members.")
+    assert [server.root.read(each["self"])["suspended"] for each in members] == [True, True]
