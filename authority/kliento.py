@@ -3,8 +3,6 @@
 It needs none of the authority's settings, apps or tables, and makes no network call.
 """
 
-import functools
-import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -16,7 +14,8 @@ from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
 from rest_framework.request import Request
 
 from authority.client import InvalidValue, KlientoToken, VerificationError, verify_kliento
-from authority.veraid import VerifiedSignature, normalize_org_name
+from authority.client.allowed_signers import is_allowed, read_signers
+from authority.veraid import VerifiedSignature
 from authority.veraid.kliento_tokens import MAX_KLIENTO_BUNDLE_BYTES
 
 __all__ = ["KlientoAuthentication", "KlientoUser"]
@@ -69,7 +68,7 @@ class KlientoAuthentication(BaseAuthentication):
             return None
         token = self._verify(header[len(_SCHEME) :])
         self._require_short_life(token.signature)
-        if allowed.isdisjoint(_patterns_matching(token.signature)):
+        if not is_allowed(token.signature, allowed):
             raise PermissionDenied(f"{token.signature.signer} may not use this service.")
         return self.get_user(token), token
 
@@ -107,21 +106,6 @@ class KlientoAuthentication(BaseAuthentication):
                 f"Give {name} an `audience` and a list of `allowed_signers`."
             )
         try:
-            return set(map(_normalize_pattern, signers))
+            return read_signers(signers)
         except InvalidValue as error:
             raise ImproperlyConfigured(f"{name}.allowed_signers: {error}") from error
-
-
-@functools.lru_cache(maxsize=4096)
-def _normalize_pattern(pattern: str) -> str:
-    if pattern.strip() == "*":
-        return "*"
-    name, at, org = pattern.strip().rpartition("@")
-    if at and not name:
-        raise InvalidValue(f"Write *@{org} for its named members, or {org} for its bots.")
-    return unicodedata.normalize("NFC", name) + at + normalize_org_name(org)
-
-
-def _patterns_matching(signature: VerifiedSignature) -> list[str]:
-    members = [] if signature.member_name is None else [f"*@{signature.org_name}"]
-    return ["*", signature.signer, *members]

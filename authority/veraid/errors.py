@@ -36,6 +36,7 @@ class VerificationStep(StrEnum):
     TXT_RECORD = "txt-record"
     DNSSEC = "dnssec"
     TOKEN = "token"  # noqa: S105 (the name of a step)
+    SIGNER = "signer"
 
 
 class VerificationError(VeraidError):

@@ -24,6 +24,13 @@ def _when(text: str) -> datetime | tuple[datetime, datetime]:
 @click.option(
     "--audience", help="Require a Kliento token for this audience, in place of --service."
 )
+@click.option(
+    "--signer",
+    "signers",
+    multiple=True,
+    metavar="NAME@ORG",
+    help="Require this signer: *@ORG is any named member, and ORG its bots. Repeat it for several.",
+)
 @click.option("--plaintext", "plaintext_file", metavar="FILE", help="What was signed, if detached.")
 @click.option("--at", type=_when, metavar="TIME", help="In place of now; or a period, START/END.")
 @click.option("--trust-anchors", metavar="FILE", help="Root DS records, in place of IANA's.")
@@ -32,6 +39,7 @@ def command(
     file: str,
     service_oid: str | None,
     audience: str | None,
+    signers: tuple[str, ...],
     plaintext_file: str | None,
     at: When,
     trust_anchors: str | None,
@@ -47,13 +55,21 @@ def command(
     bundle = read_file(file, MAX_BUNDLE_FILE_BYTES)
     plaintext = None if plaintext_file is None else read_file(plaintext_file, None)
     anchors = None if trust_anchors is None else read_file(trust_anchors)
+    signer = signers or None
     try:
         if audience is None:
             signed = client.verify(
-                bundle, service_oid, plaintext=plaintext, at=at, trust_anchors=anchors
+                bundle,
+                service_oid,
+                signer=signer,
+                plaintext=plaintext,
+                at=at,
+                trust_anchors=anchors,
             )
         else:
-            signed = client.verify_kliento(bundle, audience, at=at, trust_anchors=anchors).signature
+            signed = client.verify_kliento(
+                bundle, audience, signer=signer, at=at, trust_anchors=anchors
+            ).signature
     except VerificationError as error:
         _report_failure(error, as_json)
         raise SystemExit(FAILED) from None
