@@ -31,6 +31,7 @@ urlpatterns = [
     path(f"{MEMBER}/public-key-import-tokens/<str:id>", ImportTokenViewSet.as_view({**ITEM})),
     path(f"{MEMBER}/api-keys", ApiKeyViewSet.as_view({**COLLECTION})),
     path(f"{MEMBER}/api-keys/<str:id>", ApiKeyViewSet.as_view({**ITEM})),
+    path(f"{MEMBER}/api-keys/<str:id>/rotate", ApiKeyViewSet.as_view({"post": "rotate"})),
     # Not under the member, who may be gone like the key.
     path(f"{ORG}/api-keys/<str:id>/changes", EventViewSet.as_view({"get": "of_api_key"})),
     path(f"{ORG}/public-keys/<str:id>/changes", EventViewSet.as_view({"get": "of_public_key"})),

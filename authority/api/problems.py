@@ -59,6 +59,7 @@ class ProblemType(enum.Enum):
     EXISTING_SIGNATURE_SPEC_NAME = 409, "Another spec of the member has this name"
     EXISTING_KERI_IDENTITY = 409, "The DID belongs to a member, or to another org"
     CONFLICTING_KEL = 409, "The key event log is not a later state of the known one"
+    API_KEY_REPLACED = 409, "The API key has been rotated already"
     SIGNING_KEY_NOT_PUBLISHED = 409, "DNS does not list the signing key"
     SIGNING_KEY_ACTIVE = 409, "The signing key is in use"
     TOO_MANY_SIGNING_KEYS = 409, "The org has too many signing keys"

@@ -1,4 +1,4 @@
-"""Making and revoking API keys."""
+"""Making, rotating and revoking API keys."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +17,12 @@ from orgs.admin.actors import actor_of
 from orgs.admin.member_items import MemberItems, chosen_member, render_card, render_under
 from orgs.admin.searching import containing
 from orgs.models import ApiKey, Member
-from orgs.operations.api_keys import create_api_key, revoke_api_key
+from orgs.operations.api_keys import (
+    DEFAULT_OVERLAP_SECONDS,
+    create_api_key,
+    revoke_api_key,
+    rotate_api_key,
+)
 
 
 class ApiKeyForm(OperationForm):
@@ -30,6 +35,16 @@ class ApiKeyForm(OperationForm):
     )
 
 
+class RotationForm(OperationForm):
+    overlap_seconds = forms.TypedChoiceField(
+        label="The old key works for",
+        coerce=int,
+        choices=[(0, "No longer"), (3600, "An hour"), (86_400, "A day"), (604_800, "A week")],
+        initial=DEFAULT_OVERLAP_SECONDS,
+        help_text="Give the new key to whatever uses the old one before then.",
+    )
+
+
 def add(request: HttpRequest) -> HttpResponse:
     def create(values: dict[str, Any]) -> HttpResponse:
         _, secret = create_api_key(actor_of(request), member, **values)
@@ -39,6 +54,18 @@ def add(request: HttpRequest) -> HttpResponse:
     member, form = chosen_member(request), ApiKeyForm.of(request)
     return form.submit(create) or render_under(
         request, member, "admin/form", "Make an API key", form=form, verb="Make key"
+    )
+
+
+def rotate(request: HttpRequest, key: ApiKey) -> HttpResponse:
+    def replace(values: dict[str, Any]) -> HttpResponse:
+        _, secret, old = rotate_api_key(actor_of(request), key, **values)
+        use = f"It replaces {key}, which works until {old.expires_at:%Y-%m-%d %H:%M} UTC."
+        return render_under(request, key.member, "orgs/secret", "API key", secret=secret, use=use)
+
+    form = RotationForm.of(request)
+    return form.submit(replace) or render_under(
+        request, key.member, "admin/form", f"Rotate {key}", form=form, verb="Make successor"
     )
 
 
@@ -56,6 +83,9 @@ class ApiKeys(MemberItems):
 
     def pages(self) -> Mapping[str, View]:
         return {"add": add}
+
+    def row_pages(self) -> Mapping[str, View]:
+        return {**super().row_pages(), "rotate": rotate}
 
     def search(self, rows: QuerySet[ApiKey], text: str) -> QuerySet[ApiKey]:
         return super().search(rows, text) | rows.filter(containing(text, "name"))

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from orgs.models import Event, EventType
 
 _BLANKS = re.compile(r"\{(actor|org|member|owner|login|target:)|\}")
-_OF_VERBS = ("activated", "changed", "deleted", "revoked", "updated", "voided")
+_OF_VERBS = ("activated", "changed", "deleted", "revoked", "rotated", "updated", "voided")
 _SPELLINGS = {"api": "API", "did": "DID", "keri": "KERI", "mongodb": "MongoDB"}
 
 SENTENCES: dict[str, str] = {
@@ -36,6 +36,7 @@ SENTENCES: dict[str, str] = {
     EventType.DELIVERY_RETRIED: "{actor} retried the delivery of a bundle to {member}",
     EventType.BRIDGE_KEY_ROTATED: "{actor} rotated the key of the OIDC bridge",
     EventType.BRIDGE_TOKEN_ISSUED: "{member} was issued a token by the OIDC bridge",
+    EventType.KERI_DID_FREED: "{actor} freed a KERI DID that had belonged to {org}",
     EventType.WALLET_CREDENTIAL_ISSUED: "A wallet was issued {target:credential} of {owner}",
     EventType.PRESENTATION_REQUESTED: "{actor} made {target:request} to a wallet for {org}",
     EventType.PRESENTATION_VERIFIED: "A wallet's answer to {target:request} of {org} passed",

@@ -7,6 +7,7 @@ from rest_framework.response import Response
 from authority.api.problems import ProblemType
 from orgs.api.base import ManagementViewSet, Who, no_content, route
 from orgs.api.serializers.member_serializers import (
+    ApiKeyRotationSerializer,
     ApiKeySerializer,
     ImportTokenSerializer,
     MemberChangeSerializer,
@@ -163,11 +164,24 @@ class ApiKeyViewSet(ManagementViewSet):
         answer=ApiKeySerializer,
     )
     def create(self, request: Request, **_: str) -> Response:
-        if self.caller.sole_member:
-            # Or a stolen key could outlive its own revocation.
-            raise forbidden("Sign in through the identity provider to create an API key.")
+        self._require_a_person()
         fields = self.read(NewApiKeySerializer)
         key, secret = api_keys.create_api_key(self.actor, self.member, **fields)
+        return Response({**ApiKeySerializer(key).data, "key": secret})
+
+    @route(
+        Who.MEMBER,
+        "Make an API key's successor, and end the old key after an overlap",
+        ProblemType.API_KEY_NOT_FOUND,
+        ProblemType.API_KEY_REPLACED,
+        ProblemType.QUOTA_EXCEEDED,
+        body=ApiKeyRotationSerializer,
+        answer=ApiKeySerializer,
+    )
+    def rotate(self, request: Request, **_: str) -> Response:
+        self._require_a_person()
+        old, fields = self._key(), self.read(ApiKeyRotationSerializer)
+        key, secret, _old = api_keys.rotate_api_key(self.actor, old, **fields)
         return Response({**ApiKeySerializer(key).data, "key": secret})
 
     @route(Who.MEMBER, "Read an API key", ProblemType.API_KEY_NOT_FOUND, answer=ApiKeySerializer)
@@ -178,6 +192,11 @@ class ApiKeyViewSet(ManagementViewSet):
     def destroy(self, request: Request, **_: str) -> Response:
         api_keys.revoke_api_key(self.actor, self._key())
         return no_content()
+
+    def _require_a_person(self) -> None:
+        if self.caller.sole_member:
+            # Or a stolen key could outlive its own revocation.
+            raise forbidden("Sign in through the identity provider to create an API key.")
 
     def _key(self) -> ApiKey:
         return self.child(self.member.api_keys.all(), api_keys.api_key_not_found)

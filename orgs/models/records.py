@@ -26,6 +26,7 @@ class EventType(models.TextChoices):
     IMPORT_TOKEN_CREATED = "import-token-created"  # noqa: S105
     IMPORT_TOKEN_DELETED = "import-token-deleted"  # noqa: S105
     API_KEY_CREATED = "api-key-created"
+    API_KEY_ROTATED = "api-key-rotated"
     API_KEY_REVOKED = "api-key-revoked"
     SIGNATURE_SPEC_CREATED = "signature-spec-created"
     SIGNATURE_SPEC_UPDATED = "signature-spec-updated"

@@ -1,8 +1,9 @@
 """API keys. Only a digest is stored, and 192 random bits need no slow hash."""
 
 import hashlib
+import re
 import secrets
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 from django.utils import timezone
 
@@ -14,7 +15,12 @@ from orgs.models import ApiKey, EventType, Member
 from orgs.quota_checks import require_room
 
 API_KEY_PREFIX = "veraid_"
+DEFAULT_OVERLAP_SECONDS = 86_400
+
 _MAX_NAME_LENGTH = 100
+_MAX_OVERLAP_DAYS = 90
+_LAST_EXPIRY = datetime(9999, 12, 31, tzinfo=UTC)
+_REPLACED = re.compile(r" \(replaced [0-9: -]{19}\)\Z")
 
 
 def api_key_not_found() -> Problem:
@@ -28,16 +34,56 @@ def create_api_key(
     name = name.strip()
     if not 1 <= len(name) <= _MAX_NAME_LENGTH or not name.isprintable():
         raise field_problem("name", f"Use 1 to {_MAX_NAME_LENGTH} printable characters.")
+    with locked_member(actor, member) as member:
+        return _add_key(actor, member, name, expires_at)
+
+
+def rotate_api_key(
+    actor: audit.Actor,
+    key: ApiKey,
+    overlap_seconds: int | None = None,
+    expires_at: datetime | None = None,
+) -> tuple[ApiKey, str, ApiKey]:
+    """Return the successor, its secret, and the old key with its new end."""
+    overlap_seconds = DEFAULT_OVERLAP_SECONDS if overlap_seconds is None else overlap_seconds
+    if not 0 <= overlap_seconds <= _MAX_OVERLAP_DAYS * 86_400:
+        raise field_problem("overlapSeconds", f"Choose from 0 to {_MAX_OVERLAP_DAYS} days.")
+    with locked_member(actor, key.member) as member:
+        if not (old := member.api_keys.filter(pk=key.pk).first()):
+            raise api_key_not_found()
+        if _REPLACED.search(old.name):
+            raise Problem(ProblemType.API_KEY_REPLACED, "Rotate its successor instead.")
+        now = timezone.now()
+        if old.expires_at and not expires_at:
+            expires_at = now + min(old.expires_at - old.created_at, _LAST_EXPIRY - now)
+        successor, secret = _add_key(actor, member, old.name, expires_at, replaces=old.path)
+        end = now + timedelta(seconds=overlap_seconds)
+        old.expires_at = min(end, old.expires_at or end)
+        # The name goes to the successor, so that a script which rotates by name can run again.
+        suffix = f" (replaced {now:%Y-%m-%d %H:%M:%S})"
+        old.name = old.name[: _MAX_NAME_LENGTH - len(suffix)] + suffix
+        old.save(update_fields=["name", "expires_at"])
+        details = {
+            "name": successor.name,
+            "expiresAt": old.expires_at.isoformat(),
+            "successor": successor.path,
+        }
+        audit.record_for_member(EventType.API_KEY_ROTATED, actor, member, old.path, details)
+    return successor, secret, old
+
+
+def _add_key(
+    actor: audit.Actor, member: Member, name: str, expires_at: datetime | None, **details: object
+) -> tuple[ApiKey, str]:
     if expires_at and expires_at <= timezone.now():
         raise field_problem("expiresAt", "Choose a time in the future.")
+    require_room(Quota.API_KEYS, member.api_keys.all())
     secret = API_KEY_PREFIX + secrets.token_hex(24)
-    with locked_member(actor, member) as member:
-        require_room(Quota.API_KEYS, member.api_keys.all())
-        key = member.api_keys.create(
-            name=name, key_sha256=api_key_digest(secret), expires_at=expires_at
-        )
-        details = {"name": name, "expiresAt": expires_at and expires_at.isoformat()}
-        audit.record_for_member(EventType.API_KEY_CREATED, actor, member, key.path, details)
+    key = member.api_keys.create(
+        name=name, key_sha256=api_key_digest(secret), expires_at=expires_at
+    )
+    details |= {"name": name, "expiresAt": expires_at and expires_at.isoformat()}
+    audit.record_for_member(EventType.API_KEY_CREATED, actor, member, key.path, details)
     return key, secret
 
 

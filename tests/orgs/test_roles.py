@@ -76,6 +76,7 @@ TABLE = {
     ("GET", MEMBER + "/api-keys"): (M, 200),
     ("POST", MEMBER + "/api-keys"): (M, 200),
     ("GET", MEMBER + "/api-keys/{id}"): (M, 200),
+    ("POST", MEMBER + "/api-keys/{id}/rotate"): (M, 200),
     ("DELETE", MEMBER + "/api-keys/{id}"): (M, 204),
     ("GET", ORG + "/api-keys/{id}/changes"): (A, 200),
     ("GET", ORG + "/public-keys/{id}/changes"): (A, 200),
@@ -275,7 +276,7 @@ def test_each_caller_may_do_only_what_the_table_says(tenants, resources, credent
         )
 
     for (method, route), (allowed, status) in TABLE.items():
-        if credential in OWN_CREDENTIALS and (method, route) == ("POST", MEMBER + "/api-keys"):
+        if credential in OWN_CREDENTIALS and method == "POST" and "/api-keys" in route:
             allowed = set()
         denied = 404 if route in ("/certs/{serial}", "/signature-specs/{id}") else 403
         answers = {n: resources.call(api, method, route).status_code for n, api in callers.items()}

@@ -1,10 +1,13 @@
 """`veraid member api-key`"""
 
+from contextlib import suppress
+
 import click
 
 from authority.client.cli import api_commands, key_changes, options
 from authority.client.cli.api_commands import MEMBER_HELP, Printer, managing
 from authority.client.cli.terminal import note
+from authority.client.errors import RequestFailed
 from authority.client.management import Management, given
 from authority.client.references import member_path, named_item_path
 
@@ -50,6 +53,39 @@ def create(api: Management, out: Printer, member: str, name: str, expires: str |
     key = api.create(f"{member_path(api, member)}/{_COLLECTION}", body)
     out.one(key, {"Key": "key", **_FIELDS})
     note("Store the key now: it cannot be shown again.")
+
+
+@command.command()
+@click.argument("member")
+@_key_argument
+@click.option(
+    "--overlap",
+    type=options.duration,
+    metavar="DURATION",
+    help="How long the old key still works; by default, 1d.",
+)
+@click.option(
+    "--expires",
+    type=options.time_ahead,
+    metavar="TIME",
+    help="The successor's end. By default it lasts as long as the old key was to.",
+)
+@managing
+def rotate(
+    api: Management,
+    out: Printer,
+    member: str,
+    item_id: str | None,
+    overlap: int | None,
+    expires: str | None,
+) -> None:
+    """Make a key's successor, show it this once, and end the old key after an overlap."""
+    path = named_item_path(api, _COLLECTION, member, item_id, "API key")
+    key = api.create(f"{path}/rotate", given(overlapSeconds=overlap, expiresAt=expires))
+    out.one(key, {"Key": "key", **_FIELDS})
+    note("Store the key now: it cannot be shown again.")
+    with suppress(RequestFailed):  # A failing exit status would make a script drop the new key.
+        note(f"The old key works until {api.read(path).get('expiresAt')}.")
 
 
 @command.command()

@@ -4,7 +4,16 @@ import re
 from rest_framework import serializers
 from rest_framework.serializers import CharField, DateTimeField
 
-from authority.api.fields import Boolean, Input, Instant, Text, TextList, letters_of
+from authority.api.fields import (
+    Boolean,
+    Input,
+    Instant,
+    Integer,
+    StrictInput,
+    Text,
+    TextList,
+    letters_of,
+)
 from authority.api.output import Base64, Link, Output
 from authority.api.problems import ProblemType
 from authority.api.schema import example
@@ -152,6 +161,22 @@ class NewApiKeySerializer(Input):
         if absent_field == "expiresAt" and means_expiry:
             return True
         return super().could_mean(unknown_field, absent_field)
+
+
+@example({"overlapSeconds": 3600})
+class ApiKeyRotationSerializer(StrictInput):
+    overlapSeconds = Integer(
+        source="overlap_seconds",
+        required=False,
+        allow_null=True,
+        help_text="How long the old key still works. By default, a day.",
+    )
+    expiresAt = Instant(
+        source="expires_at",
+        required=False,
+        allow_null=True,
+        help_text="The successor's end. By default it lasts as long as the old key was to.",
+    )
 
 
 @example(
