@@ -14,7 +14,8 @@ from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
 from tests.support.aws_kms import AwsKms
 from tests.support.installation import MANAGE, Installation, postgres_environment
-from tests.support.mongodb import OldDatabase, archive, in_aws
+from tests.support.mongodb import OldDatabase, in_aws
+from tests.support.mongodb_dumps import archive
 from tests.support.postgres import Postgres
 
 ORGS = 10

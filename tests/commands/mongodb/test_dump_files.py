@@ -8,7 +8,7 @@ from bson import ObjectId, json_util
 from authority.commands.mongodb.dumps import find_database
 from authority.commands.mongodb.errors import BadDump
 from authority.commands.mongodb.rows import Row
-from tests.support.mongodb import archive, json_lines
+from tests.support.mongodb_dumps import archive, json_lines
 
 # Over one read's worth of text, so that documents straddle reads.
 ORGS = [

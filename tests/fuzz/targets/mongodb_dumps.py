@@ -9,7 +9,7 @@ from authority.commands.mongodb import formats
 from authority.commands.mongodb.errors import BadRow
 from authority.commands.mongodb.rows import Row
 from tests.fuzz.samples import NOW
-from tests.support.mongodb import archive, json_lines
+from tests.support.mongodb_dumps import archive, json_lines
 
 ERRORS = (ValueError,)
 TOKENS = [
