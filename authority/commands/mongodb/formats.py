@@ -15,6 +15,7 @@ Document = dict[str, Any]
 ARCHIVE_MAGIC = b"\x6d\xe2\x99\x81"
 _END_OF_BLOCK = b"\xff\xff\xff\xff"
 _MAX_DOCUMENT_BYTES = 17 * 1024 * 1024  # MongoDB's own limit is 16 MiB.
+_MAX_DEPTH = 200
 _READ_CHARACTERS = 64 * 1024
 # With these, a date past the year 9999 spoils only its own row.
 _OPTIONS = json_util.JSONOptions(
@@ -81,6 +82,7 @@ def read_json(file: IO[bytes]) -> Iterator[Document]:
             raise ValueError("a value is not in MongoDB's Extended JSON") from None
         if not isinstance(document, dict):
             raise ValueError("it holds something other than documents")
+        _check_depth(document)
         pending = pending[end:]
         yield document
 
@@ -104,9 +106,19 @@ def _read_document(file: IO[bytes], length: bytes) -> bytes:
 
 def _decode(document: bytes) -> Document:
     try:
-        return bson.decode(document, cast("bson.CodecOptions[Document]", _OPTIONS))
+        decoded = bson.decode(document, cast("bson.CodecOptions[Document]", _OPTIONS))
     except BSONError:
         raise ValueError("a document is damaged") from None
+    _check_depth(decoded)
+    return decoded
+
+
+def _check_depth(container: Document | list[Any], depth: int = 0) -> None:
+    if depth > _MAX_DEPTH:
+        raise ValueError("a document is nested more deeply than MongoDB allows")
+    for child in container.values() if isinstance(container, dict) else container:
+        if isinstance(child, dict | list):
+            _check_depth(child, depth + 1)
 
 
 def _namespace(header: Document) -> Namespace:
