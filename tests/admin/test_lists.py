@@ -131,8 +131,8 @@ def test_every_list_of_an_orgs_things_can_be_filtered_by_org(tenants, browser):
     furnish(tenants, tenants.other_org, "second")
     choice = f'<option value="{tenants.other_org.id}">other.example</option>'
 
+    assert [url for url in LISTS if choice not in browser.read(url).text] == [list_url(Org)]
     for model in (Member, SignatureSpec, MemberKey, ApiKey, IssuedCertificate, Event):
-        assert choice in browser.read(list_url(model)).text
         ours, theirs = (rows(browser, model, org=org.id) for org in Org.objects.all())
         assert 0 < len(ours) < len(ours + theirs) == len(rows(browser, model, org="", q=""))
         assert rows(browser, model, org="nowhere.example") == []
