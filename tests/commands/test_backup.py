@@ -13,12 +13,15 @@ from django.core.management import CommandError, call_command
 from authority.commands import sqlite_backup
 from tests.support.installation import Installation
 from tests.support.load import Load, Target
+from tests.support.wallets import IssuingOrg
 
 
 @pytest.mark.any_database
 def test_a_backup_taken_under_load_restores_with_the_secrets(installation, tmp_path):
     live = installation.serve()
     spec = live.onboard()
+    issuer = IssuingOrg(live.root, "/orgs/example.com", "haip")
+    held, waiting = issuer.issue(), issuer.start()
     folder = tmp_path / "backups"
     folder.mkdir()
     with Load([Target.exchange(live, spec)], pause_seconds=0.02) as load:
@@ -41,8 +44,9 @@ def test_a_backup_taken_under_load_restores_with_the_secrets(installation, tmp_p
             shutil.copy(tmp_path / "data" / secret, elsewhere / "data")
         replica = restored.serve(port=live.port)
 
-        assert replica.root.read(spec["self"]) == spec
+        assert replica.root.read(spec["self"]) == {**spec, "lastUsedAt": mock.ANY}
         assert replica.exchange(spec).status_code == 200
+        assert issuer.verify(held)["name"] == issuer.verify(waiting.collect())["name"]
         events = replica.root.read_all("/orgs/example.com/events?limit=1000")
     recorded = {event["details"].get("bundleSha256") for event in events}
     assert {hashlib.sha256(answer.body).hexdigest() for answer in received} <= recorded

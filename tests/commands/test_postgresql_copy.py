@@ -12,6 +12,7 @@ from authority.sandbox.dns import DnsRoot
 from tests.support.api import Api, refusal
 from tests.support.installation import Installation
 from tests.support.tenants import private_key, public_key_base64
+from tests.support.wallets import IssuingOrg
 
 # Every value of every table, as the application reads it.
 DUMP = """
@@ -45,6 +46,9 @@ def old(tmp_path_factory, postgres, provider):
         assert replica.root.get(key["bundle"]).status_code == 200
         replica.root.create(member["publicKeyImportTokens"], {"serviceOid": "1.2.3"})
         api_key = replica.root.create(f"{member['self']}/api-keys", {"name": "deploy"})["key"]
+        issuer = IssuingOrg(replica.root, "/orgs/example.com", "haip")
+        issuer.issue(flow="authorization-code"), issuer.offer()
+        issuer.api.post(f"{issuer.records()[0]['self']}/revoke")
         spent = replica.token(spec, ttl_seconds=3600)
         assert replica.exchange(spec, spent).status_code == 200
         secrets = {
@@ -94,7 +98,9 @@ def test_everything_arrives_intact_and_only_once(old, postgres):
     replica = old.installation.serve(**new)
     assert replica.exchange(old.spec).status_code == 200
     assert refusal(replica.exchange(old.spec, old.spent))[0] == 401
-    assert Api({"X-API-Key": old.api_key}, replica.url).read(old.spec["self"]) == old.spec
+    spec = Api({"X-API-Key": old.api_key}, replica.url).read(old.spec["self"])
+    assert spec["lastUsedAt"]
+    assert {**spec, "lastUsedAt": None, "lastRefusedAt": None} == old.spec
     assert replica.nobody.read("/.well-known/jwks.json") == old.bridge_keys
     assert replica.onboard("new.example")
     replica.kill()
