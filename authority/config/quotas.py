@@ -12,7 +12,7 @@ class Quota(enum.Enum):
     MEMBERS = "An org", "members", 250_000
     CREDENTIAL_TYPES = "An org", "credential types, deleted ones included", 1000
     WAITING_OFFERS = "An org", "offers that wait to be collected", 100_000
-    WAITING_REQUESTS = "An org", "requests that wait for a wallet's answer", 10_000
+    VERIFICATIONS = "An org", "requests to wallets, each kept until an hour after it ends", 100_000
     TRUSTED_ISSUERS = "An org", "trusted issuers", 200
     PUBLIC_KEYS = "A member", "public keys", 100
     SIGNATURE_SPECS = "A member", "signature specs", 1000

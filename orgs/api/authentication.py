@@ -53,11 +53,16 @@ class ApiKeyAuthentication(BaseAuthentication):
         secret = request.META.get("HTTP_X_API_KEY", "").strip()
         if not secret and not (scheme == "bearer" and bearer.startswith(API_KEY_PREFIX)):
             return None
-        key, now = find_api_key(key_sha256=api_key_digest(secret or bearer)), timezone.now()
+        key = find_api_key(key_sha256=api_key_digest(secret or bearer))
         caller = Caller.holding(request, key)
-        if key.last_used_at is None or now - key.last_used_at > _LAST_USE_PRECISION:
-            ApiKey.objects.filter(pk=key.pk).update(last_used_at=now)
+        note_use(key)
         return caller, None
+
+
+def note_use(key: ApiKey) -> None:
+    now = timezone.now()
+    if key.last_used_at is None or now - key.last_used_at > _LAST_USE_PRECISION:
+        ApiKey.objects.filter(pk=key.pk).update(last_used_at=now)
 
 
 class KeySignedTokenAuthentication(BaseAuthentication):

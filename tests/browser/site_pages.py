@@ -18,7 +18,7 @@ from authority.admin.site import site
 from authority.jobs.models import Job
 from awala.operations import DELIVER_BUNDLE_JOB
 from credentials.models import SignatureSpec
-from credentials.wallet.models import Offer
+from credentials.wallet.models import Offer, Verification
 from orgs.dns import check_dns
 from orgs.models import Event, Member, Org
 from orgs.operations.member_lifecycle import create_member, update_member
@@ -26,6 +26,7 @@ from tests.admin.test_second_factor import after_password, code_of, shown
 from tests.orgs.test_deletion import FILLERS
 from tests.support.admin_client import Browser
 from tests.support.awala import Middleware
+from tests.support.presentations import Asked, Held
 from tests.support.tenants import TESTER
 from tests.support.wallets import IssuingOrg
 
@@ -140,8 +141,21 @@ def collect(request, browser, configure):
             url_of(org, "rotate"), delete=org.signing_keys.get(state="pending").pk
         ),
         "no such page": browser.get(url_of(org).replace(str(org.pk), "gone")),
+        **dict(requesting(browser, tenants)),
         **dict(signing_in(browser)),
     }
+
+
+def requesting(browser, tenants):
+    issuer = IssuingOrg(tenants.as_root, tenants.add_org("door.example").path)
+    chooser = list_url(Verification, "add", org=issuer.name)
+    yield "the types to ask for", browser.read(chooser)
+    form = f"{chooser}&type={issuer.type['id']}"
+    yield "the claims to ask for", browser.read(form)
+    page = browser.submit(form, claims=["name"])
+    yield "a waiting request", page
+    Asked.on_page(issuer, page).answer(Held.from_org(issuer, {"name": LONG}), id="credential")
+    yield "a request's result", browser.read(page.request["PATH_INFO"])
 
 
 def signing_in(browser):

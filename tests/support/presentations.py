@@ -1,6 +1,8 @@
 """Asking for a credential, answering in any way that a test likes, and issuers from outside."""
 
+import html
 import json
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from urllib.parse import parse_qsl, urlsplit
@@ -61,6 +63,11 @@ class Asked:
             org, {"authorization_request": link, "request_uri": uri, "session_id": session_id}
         )
         return asked
+
+    @classmethod
+    def on_page(cls, org, page):
+        link = html.unescape(re.search('href="(openid4vp:[^"]+)"', page.text)[1])
+        return cls.at(org, link, page.request["PATH_INFO"].split("/")[-3])
 
     def _read(self, org, made):
         self.org, self.made = org, made

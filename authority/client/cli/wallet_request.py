@@ -65,7 +65,7 @@ def request(
         say(f"{session_id} {link}")
         return
     note(link)
-    note(f"Waiting for a wallet until {made.get('expires_at')}.")
+    note(f"Waiting until {made.get('expires_at')} for a wallet to answer session {session_id}.")
     while (answer := _read_result(api, session_id)).get("status") == "pending":
         time.sleep(_POLL_SECONDS)
     _show_result(out, answer)

@@ -56,6 +56,7 @@ def receive(
         grant = _authorization_code_grant(http, session, offer, ask_tx_code())
     granted = session.post(offer.server_endpoint("token"), form=grant)
     session.access_token = member(granted, "access_token", str, "token answer")
+    session.token_type = member(granted, "token_type", str, "token answer")
     return _collect(http, session, offer, holder)
 
 
@@ -157,6 +158,7 @@ class _DpopSession:
 
     def __init__(self, http: WalletHttp) -> None:
         self.access_token: str | None = None
+        self.token_type = ""
         self._http = http
         self._nonce: str | None = None
         signer = sdjwt.Signer.from_private_key(sdjwt.generate_private_key())
@@ -183,7 +185,7 @@ class _DpopSession:
             claims["nonce"] = self._nonce
         if self.access_token:
             claims["ath"] = digest(self.access_token)
-            headers["Authorization"] = f"DPoP {self.access_token}"
+            headers["Authorization"] = f"{self.token_type} {self.access_token}"
         headers["DPoP"] = sdjwt.sign_jwt(self._signer, "dpop+jwt", claims)
         answer = self._http.post(url, headers=headers, body=body, form=form)
         self._nonce = answer.response.headers.get("DPoP-Nonce", self._nonce)

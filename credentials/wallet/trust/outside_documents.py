@@ -57,23 +57,30 @@ _copies_for = functools.lru_cache(maxsize=1)(_Copies)
 
 @dataclass(frozen=True)
 class OutsideDocuments:
-    """The fetches of one request. They count against the org's share, and have one deadline."""
+    """The fetches of one request: each once, within the org's share, and by one deadline."""
 
     org_id: UUID
     _started_at: float = field(default_factory=time.monotonic)
+    _fetched: dict[tuple[str, str], bytes | OutboundError] = field(default_factory=dict)
+
+    @property
+    def has_fetched(self) -> bool:
+        return bool(self._fetched)
 
     def read(self, url: str, accept: str, parse: Callable[[bytes], tuple[T, float]]) -> T:
         """`parse` also says for how many seconds a copy is good. One that fails is fetched anew."""
-        copies = _copies_for(services().tenant_http)
+        copies, key = _copies_for(services().tenant_http), (url, accept)
         with on_behalf_of(self.org_id):
-            if copy := copies.cache.get((url, accept)):
+            if key not in self._fetched and (copy := copies.cache.get(key)):
                 with suppress(sdjwt.SdJwtError):
                     value, reuse_seconds = parse(copy.body)
                     if 0 <= (timezone.now() - copy.asked_at).total_seconds() < reuse_seconds:
                         return value
-            if time.monotonic() - self._started_at > _MAX_FETCHING_SECONDS:
-                raise OutboundError("Earlier fetches for this answer took all the time allowed")
-            return parse(copies.fetch(url, accept).body)[0]
+            if key not in self._fetched:
+                self._fetched[key] = self._fetch(copies, url, accept)
+        if isinstance(outcome := self._fetched[key], OutboundError):
+            raise outcome
+        return parse(outcome)[0]
 
     def from_did_document(self, did: str, pick: Callable[[dict[str, Any]], T]) -> T:
         """What `pick` finds in the DID's document."""
@@ -89,3 +96,11 @@ class OutsideDocuments:
             return self.read(sdjwt.did_web_url(did), _DID_TYPES, parse)
         except OutboundError as error:
             raise sdjwt.InvalidDid(f"The DID document cannot be fetched. {error}") from None
+
+    def _fetch(self, copies: _Copies, url: str, accept: str) -> bytes | OutboundError:
+        if time.monotonic() - self._started_at > _MAX_FETCHING_SECONDS:
+            return OutboundError("Earlier fetches for this answer took all the time allowed")
+        try:
+            return copies.fetch(url, accept).body
+        except OutboundError as error:
+            return error

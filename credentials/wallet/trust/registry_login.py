@@ -9,6 +9,7 @@ from authority.database import parse_id
 from credentials.wallet import addresses
 from credentials.wallet.libraries import sdjwt
 from credentials.wallet.server_tokens import token_signer
+from orgs.api.authentication import note_use
 from orgs.audit import Actor
 from orgs.callers import Caller, find_api_key
 from orgs.models import ApiKey, Org
@@ -20,8 +21,11 @@ _TYPE = "registry-login+jwt"
 
 
 def log_in(request: HttpRequest, member_id: str, api_key: str) -> str:
-    key = find_api_key(key_sha256=api_key_digest(api_key), member__in=[parse_id(member_id)])
+    key = find_api_key(key_sha256=api_key_digest(api_key))
+    if key.member_id != parse_id(member_id):
+        raise Problem(ProblemType.API_KEY_INVALID, "Send the id of the key's own member as `uuid`.")
     _approved_caller(request, key)
+    note_use(key)
     now = int(timezone.now().timestamp())
     claims = {
         "iss": addresses.base_url(),

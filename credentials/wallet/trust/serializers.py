@@ -52,8 +52,8 @@ class TrustedIssuerSerializer(Output):
 
 
 class LoginSerializer(Input):
-    uuid = Text()
-    password = Text()
+    uuid = Text(allow_blank=True)
+    password = Text(allow_blank=True)
 
 
 class NewDidSerializer(StrictInput):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.utils import timezone
@@ -54,8 +54,8 @@ def add(request: HttpRequest) -> HttpResponse:
     if org is None or not org.wallet_profile:
         return render(request, "wallet/request_org", TITLE, orgs=orgs, typed=typed, found=org)
     if "type" not in request.GET:
-        types = askable_types(org).order_by("-deleted_at", "-id").defer("schema_json")
-        context = {"org": org, "types": types[:_MAX_CHOICES], "trail": [org]}
+        types = askable_types(org).order_by(F("deleted_at").desc(nulls_first=True), "-id")
+        context = {"org": org, "types": types.defer("schema_json")[:_MAX_CHOICES], "trail": [org]}
         return render(request, "wallet/request_type", TITLE, **context)
     return _choose_claims(request, org, request.GET["type"])
 
@@ -119,7 +119,7 @@ def _progress(verification: Verification) -> str:
 
 
 class Verifications(Section):
-    title = "Credential requests"
+    title = "Recent requests"
     when_empty = (
         "Each request to a wallet stays here, with its checks, until an hour after it ends."
     )

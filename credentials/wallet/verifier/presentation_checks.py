@@ -54,7 +54,16 @@ class Report:
 
 
 def check_vp_token(expected: Expectation, vp_token: object) -> Report:
-    report, documents = Report(), OutsideDocuments(expected.verifier.id)
+    documents = OutsideDocuments(expected.verifier.id)
+    report = _check_all(expected, documents, vp_token)
+    if documents.has_fetched and not report.failures:
+        # While we waited, the org may have ended its trust or revoked another of the credentials.
+        return _check_all(expected, documents, vp_token)
+    return report
+
+
+def _check_all(expected: Expectation, documents: OutsideDocuments, vp_token: object) -> Report:
+    report = Report()
     with report.check(None, "query"):
         presented = _presentations(expected.query, vp_token)
         for query_id, texts in presented.items():

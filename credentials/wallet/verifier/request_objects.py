@@ -22,6 +22,7 @@ from credentials.wallet.profiles import current_issuer
 from credentials.wallet.redirects import check_redirect_uri
 from credentials.wallet.server_tokens import digest, new_secret
 from credentials.wallet.signers import WalletIssuer
+from credentials.wallet.verifier.results import kept_verifications
 from orgs import audit
 from orgs.locking import locked_org
 from orgs.models import EventType, Org, WalletProfile
@@ -124,10 +125,7 @@ def _save(actor: audit.Actor, verification: Verification, query: sdjwt.Query) ->
     with locked_org(actor, verification.org_id) as org:
         if not org.wallet_profile:
             raise Problem(ProblemType.WALLET_PROFILE_REQUIRED, "Wallets have just been turned off.")
-        waiting = org.verifications.filter(
-            state=VerificationState.WAITING, ends_at__gt=timezone.now()
-        )
-        require_room(Quota.WAITING_REQUESTS, waiting)
+        require_room(Quota.VERIFICATIONS, kept_verifications().filter(org=org))
         verification.save(force_insert=True)
         # Not the query itself, whose values may be someone's claims.
         details = {"queryIds": list(query.credentials)}

@@ -17,11 +17,6 @@ pytestmark = pytest.mark.any_database
 REQUEST, TRUST = "/admin/wallet/verification/add/", "/admin/wallet/trustedissuer/add/"
 
 
-def asked_on(page, org):
-    link = html.unescape(re.search('href="(openid4vp:[^"]+)"', page.text)[1])
-    return Asked.at(org, link, page.request["PATH_INFO"].split("/")[-3])
-
-
 def test_a_request_goes_from_a_type_to_its_checks_and_claims(browser, issuer, held):
     chooser = browser.read(REQUEST)
     form = REQUEST + html.unescape(re.search(r'href="(\?org=[^"]+)">badge', chooser.text)[1])
@@ -29,7 +24,7 @@ def test_a_request_goes_from_a_type_to_its_checks_and_claims(browser, issuer, he
 
     page = browser.submit(form, claims=["name"])
     assert "Waiting for a wallet" in page.words
-    asked_on(page, issuer).answer(held, id="credential")
+    Asked.on_page(issuer, page).answer(held, id="credential")
 
     page = browser.read(page.request["PATH_INFO"])
     assert (page.words.count("Passed"), "openid4vp:" in page.text) == (6, False)
@@ -43,7 +38,7 @@ def test_an_outside_type_is_asked_for_by_url_and_its_claims_stay_text(browser, i
     page = browser.submit(
         f"{REQUEST}?org=example.com&type=other", vct=DEGREE, claims="<i>\r\n\r\n grades"
     )
-    asked_on(page, issuer).answer(held, id="credential")
+    Asked.on_page(issuer, page).answer(held, id="credential")
 
     page = browser.read(page.request["PATH_INFO"])
     assert "<i> <script>alert(1)</script>" in page.words

@@ -10,8 +10,17 @@ from authority import sdjwt
 from authority.sdjwt.encoding import to_base64url
 from credentials.wallet.trust import outside_documents
 from tests.support.http import Reply
-from tests.support.presentations import OutsideIssuer, failures, trust
+from tests.support.presentations import (
+    DEGREE,
+    Asked,
+    OutsideIssuer,
+    failures,
+    query_for,
+    trust,
+    wanted,
+)
 from tests.support.sdjwt import CertificateAuthority, new_signer
+from tests.support.threads import together
 
 pytestmark = pytest.mark.any_database
 
@@ -153,3 +162,53 @@ def test_a_did_webs_new_key_counts_at_once_and_a_removed_one_for_a_minute(issuer
     outside.publish_keys(key)
     with later(61):
         assert "has no key" in failures(issuer, old)["signature"]
+
+
+def test_one_answer_fetches_a_list_once_even_if_it_may_not_be_kept(web, issuer, trusted):
+    outside = trusted()
+    outside.publish_status(ttl=0)
+
+    for expected in [], ["status"]:
+        asked = Asked(issuer, query_for(DEGREE, multiple=True))
+        response = asked.send(*(asked.presentation(outside.issue()) for _ in range(3)))
+        assert list(asked.outcome(response)) == expected
+        outside.serve_status(Reply(503))
+
+    assert len(web.paths) == 2
+
+
+@pytest.mark.parametrize("check", ["issuer", "status"])
+def test_what_the_org_changes_during_a_fetch_counts(
+    transactional_db, web, issuer, held, trusted, check
+):
+    outside, statuses = trusted(), web.routes["/university/status"]
+    [entry], [record] = issuer.api.read_all(f"{issuer.path}/trusted-issuers"), issuer.records()
+    change = (
+        ("DELETE", entry["self"]) if check == "issuer" else ("POST", f"{record['self']}/revoke")
+    )
+    outside.serve_status(
+        lambda _: together(lambda _: issuer.api.request(*change), [1]) and statuses
+    )
+    asked = Asked(
+        issuer, {"credentials": [wanted(issuer.type["vct"]), wanted(DEGREE, id="degree")]}
+    )
+
+    response = asked.send(
+        badge=[asked.presentation(held)], degree=[asked.presentation(outside.issue())]
+    )
+
+    assert list(asked.outcome(response)) == [check]
+
+
+def test_one_tenants_lists_do_not_push_out_anothers(web, issuer, neighbour, trusted, monkeypatch):
+    monkeypatch.setattr(outside_documents, "_MAX_CACHED_BYTES", 5000)
+    held = trusted().issue()
+    assert failures(issuer, held) == {}
+
+    for number in (1, 2, 3, 4):
+        outside = OutsideIssuer("did:key", web, name=f"college-{number}")
+        trust(neighbour, **outside.entry)
+        assert failures(neighbour, outside.issue()) == {}
+
+    assert failures(issuer, held) == {}
+    assert web.paths.count("/university/status") == 1

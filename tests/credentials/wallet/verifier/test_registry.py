@@ -55,10 +55,19 @@ def test_a_login_needs_the_members_own_key_and_a_profile(tenants, issuer):
     key = issuer.api_key["key"]
 
     assert message(log_in(tenants.admin, "veraid_00")) == (401, "Invalid API Key")
+    assert message(log_in(tenants.admin, "")) == (401, "Invalid API Key")
     assert message(log_in(tenants.alice, key)) == (401, "Invalid API Key")
     assert Api().post("/v1/auth/login", {"uuid": "x", "password": key}).status_code == 401
     issuer.change(walletProfile=None)
     assert message(log_in(tenants.admin, key)) == (401, "Account is not approved")
+
+
+def test_a_login_counts_as_a_use_of_the_key(tenants, issuer):
+    key = tenants.as_root.create(f"{tenants.alice.path}/api-keys", {"name": "new"})
+
+    ok(log_in(tenants.alice, key["key"]))
+
+    assert tenants.as_root.read(key["self"])["lastUsedAt"]
 
 
 def test_a_token_ends_with_its_time_its_members_standing_and_its_key(tenants, issuer, registry):

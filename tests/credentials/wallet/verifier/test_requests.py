@@ -130,14 +130,15 @@ def test_a_request_ends_when_wallets_are_turned_off(issuer, held):
     assert post_request(issuer).json()["message"] == "Account is not approved"
 
 
-def test_only_requests_that_wait_count_against_the_quota(issuer, held, configure):
-    configure(AUTHORITY_MAX_WAITING_REQUESTS="2")
-    first, _ = Asked(issuer), Asked(issuer, expires_in=5)
+def test_a_request_counts_against_the_quota_until_it_is_erased(issuer, neighbour, held, configure):
+    configure(AUTHORITY_MAX_VERIFICATIONS="2")
+    Asked(issuer).answer(held)
+    Asked(issuer)
 
     assert refusal(post_request(issuer)) == (409, "quota-exceeded")
-    first.answer(held)
-    with time_machine.travel(datetime.now(UTC) + timedelta(seconds=6)):
-        assert [post_request(issuer).status_code for _ in range(3)] == [201, 201, 409]
+    assert post_request(neighbour).status_code == 201
+    with time_machine.travel(datetime.now(UTC) + timedelta(minutes=61)):
+        assert [post_request(issuer).status_code for _ in range(2)] == [201, 409]
 
 
 def test_requests_count_against_the_rate_limit(issuer, configure):

@@ -96,6 +96,13 @@ def test_a_chain_must_lead_to_a_trusted_root_today(issuer, web, trusted):
     assert list(failures(issuer, outside.issue(signer=stolen))) == ["signature"]
 
 
+def test_a_certificate_may_hold_an_ed25519_key(issuer, trusted):
+    outside = trusted("x509")
+    signer = outside.authority.certify(outside.iss, new_signer("EdDSA"))
+
+    assert failures(issuer, outside.issue(signer=signer)) == {}
+
+
 def test_a_certificate_outside_the_validated_path_meets_no_trusted_authority(issuer, trusted):
     outside, famous = trusted("x509"), CertificateAuthority("famous.example")
     borrowed = famous.certify("https://b.example").header["x5c"]
