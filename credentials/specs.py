@@ -32,10 +32,14 @@ def spec_not_found() -> Problem:
     return Problem(ProblemType.SIGNATURE_SPEC_NOT_FOUND, "This member has no spec with this id.")
 
 
+def draft_spec(**fields: Unpack[SpecFields]) -> SignatureSpec:
+    """Checked but not saved. `auth`, `service_oid` and `plaintext` are required."""
+    _apply(spec := SignatureSpec(ttl_seconds=spec_rules.MAX_TTL_SECONDS), fields)
+    return spec
+
+
 def create_spec(actor: audit.Actor, member: Member, **fields: Unpack[SpecFields]) -> SignatureSpec:
-    """`auth`, `service_oid` and `plaintext` are required."""
-    spec = SignatureSpec(ttl_seconds=spec_rules.MAX_TTL_SECONDS)
-    _apply(spec, fields)
+    spec = draft_spec(**fields)
     with locked_member(actor, member) as spec.member:
         _require_unique_name(spec)
         require_room(Quota.SIGNATURE_SPECS, spec.member.signature_specs.all())

@@ -23,6 +23,7 @@ urlpatterns = [
     path(f"{ORG}/signing-keys", SigningKeyViewSet.as_view({**COLLECTION})),
     path(f"{ORG}/signing-keys/<str:id>", SigningKeyViewSet.as_view({**ITEM})),
     path(f"{ORG}/signing-keys/<str:id>/activate", SigningKeyViewSet.as_view({"post": "activate"})),
+    path(f"{ORG}/public-keys", PublicKeyViewSet.as_view({"get": "list_for_org"})),
     path(f"{ORG}/members", MemberViewSet.as_view({**COLLECTION})),
     path(MEMBER, MemberViewSet.as_view({**CHANGEABLE_ITEM})),
     path(f"{MEMBER}/public-keys", PublicKeyViewSet.as_view({**COLLECTION})),

@@ -24,6 +24,7 @@ NAME = re.compile(r"[A-Za-z0-9_-]{1,64}")
 CONFIG_ID = re.compile(r"[A-Za-z0-9_.:-]{1,160}")
 
 _MAX_DISPLAY_NAME_LENGTH = 200
+_TAKEN = ProblemType.EXISTING_CREDENTIAL_TYPE
 
 
 def type_not_found() -> Problem:
@@ -40,8 +41,7 @@ def find_type(org: Org, config_id: str) -> CredentialType | None:
     return next(iter(types), None)
 
 
-def create_type(
-    actor: audit.Actor,
+def draft_type(
     org: Org,
     name: str,
     version: str,
@@ -50,10 +50,11 @@ def create_type(
     config_id: str | None = None,
     ttl_seconds: int | None = None,
 ) -> CredentialType:
+    """Checked but not saved."""
     name, version = _check_name("name", name), _check_name("version", version)
     with checking("schema"):
         claim_schemas.check_schema(schema)
-    type = CredentialType(
+    return CredentialType(
         org=org,
         org_name=org.name,
         name=name,
@@ -63,8 +64,15 @@ def create_type(
         schema_json=json.dumps(schema, ensure_ascii=False, separators=(",", ":")),
         ttl_seconds=_check_ttl(MAX_TTL_SECONDS if ttl_seconds is None else ttl_seconds),
     )
+
+
+def create_type(actor: audit.Actor, org: Org, *values: Any, **fields: Any) -> CredentialType:
+    """It takes the arguments of `draft_type`."""
+    type = draft_type(org, *values, **fields)
     with locked_org(actor, org.id):
-        _require_unique(org, type)
+        require_new_version(org, type)
+        if find_type(org, type.config_id):
+            raise field_problem("configId", "Another type of this org has it.", _TAKEN)
         require_room(Quota.CREDENTIAL_TYPES, org.credential_types.all())
         type.save()
         audit.record(EventType.CREDENTIAL_TYPE_CREATED, actor, org, type.path, _describe(type))
@@ -108,8 +116,7 @@ def _check_ttl(seconds: int) -> int:
     return seconds
 
 
-def _require_unique(org: Org, type: CredentialType) -> None:
-    taken = ProblemType.EXISTING_CREDENTIAL_TYPE
+def require_new_version(org: Org, type: CredentialType) -> None:
     same_vct = CredentialType.objects.filter(
         org_name=org.name, name=type.name, version=type.version
     )
@@ -117,10 +124,8 @@ def _require_unique(org: Org, type: CredentialType) -> None:
         # An org that was deleted and made again may take its type back, as it was.
         if earlier.org_id == org.id or earlier.schema != type.schema:
             message = "This name has had this version. A type never changes: choose a new version."
-            raise field_problem("version", message, taken)
+            raise field_problem("version", message, _TAKEN)
         type.id, type._state.adding = earlier.id, False
-    if find_type(org, type.config_id):
-        raise field_problem("configId", "Another type of this org has it.", taken)
 
 
 def _describe(type: CredentialType) -> dict[str, object]:

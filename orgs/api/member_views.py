@@ -78,6 +78,11 @@ class PublicKeyViewSet(ManagementViewSet):
     def list(self, request: Request, **_: str) -> Response:
         return self.page(self.member.public_keys.all(), PublicKeySerializer)
 
+    @route(Who.ORG_ADMIN, "List an org's members' keys", answer=PublicKeySerializer(many=True))
+    def list_for_org(self, request: Request, **_: str) -> Response:
+        keys = MemberKey.objects.filter(member__org=self.org).select_related("member__org")
+        return self.page(keys, PublicKeySerializer)
+
     @route(
         Who.MEMBER,
         "Register a public key",

@@ -12,7 +12,7 @@ from authority.config.quotas import Quota
 from authority.veraid import normalize_service_oid, parse_public_key
 from orgs import audit
 from orgs.locking import locked_member
-from orgs.models import EventType, ImportToken, Member, MemberKey
+from orgs.models import EventType, ImportToken, Member, MemberKey, Org
 from orgs.orphans import schedule_removal
 from orgs.quota_checks import require_room
 
@@ -35,13 +35,8 @@ def register_public_key(
     service_oid: str,
     imported_with: ImportToken | None = None,
 ) -> MemberKey:
-    with checking("publicKey", ProblemType.MALFORMED_PUBLIC_KEY):
-        public_key_der = parse_public_key(public_key)
-    service_oid = check_service_oid(service_oid)
+    public_key_der, service_oid = check_public_key(member.org, public_key, service_oid)
     with locked_member(actor, member) as member:
-        if member.org.signing_keys.filter(public_key_der=public_key_der).exists():
-            message = "This is the org's own key. Register a key that the member holds."
-            raise field_problem("publicKey", message, ProblemType.MALFORMED_PUBLIC_KEY)
         require_room(Quota.PUBLIC_KEYS, member.public_keys.all())
         key = member.public_keys.create(
             public_key_der=public_key_der,
@@ -51,6 +46,17 @@ def register_public_key(
         details = _describe(key) | ({"importToken": imported_with.path} if imported_with else {})
         audit.record_for_member(EventType.PUBLIC_KEY_REGISTERED, actor, member, key.path, details)
     return key
+
+
+def check_public_key(org: Org, public_key: str | bytes, service_oid: str) -> tuple[bytes, str]:
+    """The key and the service, as they are stored."""
+    with checking("publicKey", ProblemType.MALFORMED_PUBLIC_KEY):
+        public_key_der = parse_public_key(public_key)
+    service_oid = check_service_oid(service_oid)
+    if org.signing_keys.filter(public_key_der=public_key_der).exists():
+        message = "This is the org's own key. Register a key that the member holds."
+        raise field_problem("publicKey", message, ProblemType.MALFORMED_PUBLIC_KEY)
+    return public_key_der, service_oid
 
 
 def delete_public_key(actor: audit.Actor, key: MemberKey) -> None:

@@ -37,6 +37,12 @@ def create_member(actor: audit.Actor, org: Org, **fields: Unpack[MemberFields]) 
     return member
 
 
+def draft_member(**fields: Unpack[MemberFields]) -> Member:
+    """The member as they would be stored, in an org that has no others."""
+    _apply(member := Member(org=Org()), fields)
+    return member
+
+
 def update_member(actor: audit.Actor, member: Member, **fields: Unpack[MemberFields]) -> Member:
     with locked_member(actor, member) as member:
         before = _describe(member)

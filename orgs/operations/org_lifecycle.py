@@ -79,6 +79,12 @@ def update_org(actor: audit.Actor, org: Org, **settings: Unpack[OrgChanges]) -> 
     return org
 
 
+def draft_settings(**settings: Unpack[OrgChanges]) -> Org:
+    """An unsaved org with these settings as they would be stored, and the defaults otherwise."""
+    _change(org := Org(), settings)
+    return org
+
+
 def delete_org(actor: audit.Actor, org: Org, *, cascade: bool = False) -> None:
     with locked_org(actor, org.id) as org:
         if not cascade:

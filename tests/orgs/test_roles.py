@@ -69,6 +69,8 @@ TABLE = {
     ("GET", MEMBER + "/signature-specs/{id}"): (M, 200),
     ("PATCH", MEMBER + "/signature-specs/{id}"): (M, 204),
     ("GET", MEMBER + "/signature-specs/{id}/refusals"): (M, 200),
+    ("GET", ORG + "/public-keys"): (A, 200),
+    ("POST", ORG + "/drafts"): (A, 200),
     ("GET", ORG + "/signature-specs"): (A, 200),
     ("GET", "/signature-specs/{id}"): (M, 200),
     ("DELETE", MEMBER + "/signature-specs/{id}"): (M, 204),
@@ -177,6 +179,7 @@ class Resources:
             "public-keys": {"publicKey": public_key_base64(private_key()), "serviceOid": "1.2.3"},
             "public-key-import-tokens": {"serviceOid": "1.2.3"},
             "signature-specs": spec_body(tenants.provider.issuer),
+            "drafts": {"kind": "members", "drafts": []},
             "test": {"token": "nonsense"},
             "api-keys": {"name": "new"},
         }

@@ -28,6 +28,8 @@ _SUMMARIES = {
     "member": "Manage members and their API keys.",
     "key": "Manage members' public keys.",
     "spec": "Manage signature specs, which make exchange URLs.",
+    "export": "Print an org as a YAML file.",
+    "apply": "Make an org match a YAML file.",
     "keri": "Register KERI identities, and get their tokens.",
     "certs": "Search the certificates that were issued.",
     "wallet": "Issue credentials to people's wallets, and check them.",

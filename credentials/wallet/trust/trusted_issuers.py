@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Any
 
 from cryptography.hazmat.primitives.hashes import SHA256
 from django.utils import timezone
@@ -30,8 +31,7 @@ def trusted_issuer_not_found() -> Problem:
     return Problem(ProblemType.TRUSTED_ISSUER_NOT_FOUND, "This org trusts no issuer with this id.")
 
 
-def trust_issuer(
-    actor: audit.Actor,
+def draft_issuer(
     org: Org,
     *,
     neighbour: str | None = None,
@@ -39,6 +39,7 @@ def trust_issuer(
     root_certificate: str | None = None,
     vcts: Sequence[str] | None = None,
 ) -> TrustedIssuer:
+    """Checked but not saved."""
     match neighbour, did, root_certificate:
         case str(name), None, None:
             issuer = _by_neighbour(org, name)
@@ -50,6 +51,12 @@ def trust_issuer(
             detail = "Send exactly one of `org`, `did` and `rootCertificate`."
             raise Problem(ProblemType.INVALID_REQUEST, detail)
     issuer.vcts = [] if vcts is None else _parse_vcts(vcts)
+    return issuer
+
+
+def trust_issuer(actor: audit.Actor, org: Org, **fields: Any) -> TrustedIssuer:
+    """It takes the arguments of `draft_issuer`."""
+    issuer = draft_issuer(org, **fields)
     with locked_org(actor, org.id) as org:
         return _add(actor, org, issuer)
 

@@ -1,0 +1,1 @@
+"""An org as a YAML file, for `veraid export` and `veraid apply`."""

@@ -1,0 +1,87 @@
+"""What the server has of an org, and what it would make of a file's items."""
+
+import json
+from collections.abc import Iterator
+
+from authority.client.errors import RequestFailed
+from authority.client.management import Management, Record, path_of
+from authority.client.org_files.items import MEMBER, ORG, Item, Kind, fields_of
+from authority.client.org_files.yaml_values import Mistake
+from authority.client.references import org_path
+
+_MAX_DRAFTS = 100
+_MAX_BATCH_BYTES = 200 * 1024
+
+
+def fetch_org(api: Management, name: str) -> Item:
+    record = api.read(path := org_path(name))
+    org = Item(ORG, fields_of(ORG.shape, record), record.get("name"), path)
+    for kind in ORG.children:
+        for record in api.list(f"{path}/{kind.collection}"):
+            org.add(_as_item(kind, record))
+    members = {member.path: member for member in org.of_kind(MEMBER)}
+    for kind in MEMBER.children:
+        for record in api.list(f"{path}/{kind.collection}"):
+            # A member who was added a moment ago is left for the next run, with all they hold.
+            if member := members.get(path_of(record).rpartition(f"/{kind.collection}/")[0]):
+                member.add(_as_item(kind, record))
+    return org
+
+
+def _as_item(kind: Kind, record: Record) -> Item:
+    path = path_of(record)
+    return Item(kind, fields_of(kind.shape, record), path.rpartition("/")[2], path)
+
+
+def check_items(api: Management, wanted: Item, current: Item | None) -> list[Mistake]:
+    """Put each item in the form that the server would store, and return its warnings.
+
+    Raise `Mistake` at the first line that the server would refuse. What it already has is not
+    judged again, since an earlier release may have stored it under looser rules.
+    """
+    stored = {item.content for item in current.walk()} if current else set()
+    drafts: dict[Kind, list[Item]] = {}
+    for item in wanted.walk():
+        tidied = Item(item.kind, fields_of(item.kind.shape, item.fields))
+        if tidied.content in stored:
+            item.fields = tidied.fields
+        else:
+            drafts.setdefault(item.kind, []).append(item)
+    mistakes, warnings = [], []
+    for kind, items in drafts.items():
+        for batch in _batches(items):
+            body = {"kind": kind.collection, "drafts": [item.fields for item in batch]}
+            results = api.create(f"{org_path(wanted.id or '')}/drafts", body).get("results")
+            if not isinstance(results, list) or len(results) != len(batch):
+                raise RequestFailed("The server did not check the file.")
+            for item, result in zip(batch, results, strict=True):
+                if "problem" in result:
+                    mistakes.append(_mistake(item, result["problem"]))
+                    continue
+                item.fields = fields_of(kind.shape, result["stored"])
+                warnings += [
+                    Mistake(item.lines[""], w) for w in result["stored"].get("warnings", ())
+                ]
+    if mistakes:
+        raise min(mistakes, key=lambda mistake: mistake.line)
+    return warnings
+
+
+def _batches(items: list[Item]) -> Iterator[list[Item]]:
+    batch: list[Item] = []
+    batch_bytes = 0
+    for item in items:
+        size = len(json.dumps(item.fields))
+        if size > _MAX_BATCH_BYTES:
+            raise Mistake(item.lines[""], f"This {item.kind.noun} is too large.")
+        if len(batch) == _MAX_DRAFTS or batch_bytes + size > _MAX_BATCH_BYTES:
+            yield batch
+            batch, batch_bytes = [], 0
+        batch.append(item)
+        batch_bytes += size
+    yield batch
+
+
+def _mistake(item: Item, problem: Record) -> Mistake:
+    lines = (item.lines[name] for name in problem.get("errors", ()) if name in item.lines)
+    return Mistake(next(lines, item.lines[""]), str(problem.get("detail")))

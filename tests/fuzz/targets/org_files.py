@@ -1,0 +1,31 @@
+"""The YAML file that `veraid apply` reads."""
+
+from authority.client.org_files.file_reading import read_org
+from authority.client.org_files.items import fields_of
+from authority.client.org_files.yaml_values import Mistake
+
+ERRORS = (Mistake,)
+TOKENS = [b"&a ", b"*a", b"!!int ", b"? ", b"---\n", b'"\\ud800"', b'"\\UFFFFFFFF"', b"|\n", b"[["]
+SEED = b"""\
+org: example.com
+settings: {oidcBridge: yes, ttlOverrideSeconds: 60}
+members:
+  - bot: true
+    publicKeys: [{serviceOid: 1.2, publicKey: AAAA}]
+    specs:
+      - name: a
+        auth: {claims: {a: [1], b: {glob: c}}, jwks: '{"keys": [{"kty": "RSA"}]}'}
+        serviceOid: 1.2
+        text: a
+trustedIssuers: [{did: a, vcts: [b]}]
+"""
+
+
+def seeds():
+    return [SEED]
+
+
+def check(data):
+    for item in read_org(data).walk():
+        assert item.lines[""] >= 1
+        fields_of(item.kind.shape, item.fields)
