@@ -113,7 +113,9 @@ class DnsState(filters.Choice):
 class Orgs(DeletingSection):
     title, order = "Orgs", "name"
     when_empty = "An org is a domain name with DNSSEC, in whose name this server signs."
-    consequences = "An org's signing keys are destroyed for good. Its audit log stays."
+    consequences = (
+        "An org's signing keys are destroyed for good, unless adopted. Its audit log stays."
+    )
     cascade_label = "Also delete the members, with their keys and specs"
     list_display = ("org", "dns", "chain_expires", "members")
     list_filter = (DnsState,)
