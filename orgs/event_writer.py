@@ -18,6 +18,7 @@ _COLUMNS = """id, at, type, org_id, org_name, member_id, actor, via, address, re
 # The empty SELECT tells PostgreSQL the types of the values that follow it.
 _INSERT = f"INSERT INTO orgs_event ({_COLUMNS}) SELECT {_COLUMNS} FROM orgs_event WHERE FALSE"  # noqa: S608
 _ROW = " UNION ALL SELECT %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, 1"
+_ROWS_IN_A_STATEMENT = 50
 
 
 class Condition(NamedTuple):
@@ -47,6 +48,12 @@ def write_event(values: EventValues, only_if: Condition | None = None) -> bool:
     else:
         _outside_transactions.write(row)
     return row.is_written
+
+
+def write_events(entries: list[EventValues]) -> None:
+    """Many entries, in a transaction that is open."""
+    for start in range(0, len(entries), _ROWS_IN_A_STATEMENT):
+        _insert([_Row(each, _ROW, each) for each in entries[start : start + _ROWS_IN_A_STATEMENT]])
 
 
 def _insert(rows: list[_Row]) -> None:

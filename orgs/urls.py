@@ -1,6 +1,7 @@
 from django.urls import path
 
 from orgs.api.certificate_views import CertificateViewSet, certificate_search
+from orgs.api.member_import_views import MemberImportViewSet
 from orgs.api.member_views import ApiKeyViewSet, ImportTokenViewSet, MemberViewSet, PublicKeyViewSet
 from orgs.api.org_views import OrgViewSet, SigningKeyViewSet
 from orgs.api.provider_views import protected_resource
@@ -25,6 +26,7 @@ urlpatterns = [
     path(f"{ORG}/signing-keys/<str:id>/activate", SigningKeyViewSet.as_view({"post": "activate"})),
     path(f"{ORG}/public-keys", PublicKeyViewSet.as_view({"get": "list_for_org"})),
     path(f"{ORG}/members", MemberViewSet.as_view({**COLLECTION})),
+    path(f"{ORG}/member-imports", MemberImportViewSet.as_view({"post": "create"})),
     path(MEMBER, MemberViewSet.as_view({**CHANGEABLE_ITEM})),
     path(f"{MEMBER}/public-keys", PublicKeyViewSet.as_view({**COLLECTION})),
     path(f"{MEMBER}/public-keys/<str:id>", PublicKeyViewSet.as_view({**ITEM})),

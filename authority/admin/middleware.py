@@ -7,7 +7,7 @@ from django.core.exceptions import DisallowedHost
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.template.loader import render_to_string
 
-from authority.api.bodies import MAX_BODY_BYTES
+from authority.api.bodies import max_body_bytes
 from authority.api.errors import as_problem
 from authority.api.middleware import Handler
 from authority.api.origin import client_address
@@ -22,8 +22,9 @@ class BrowserMiddleware:
 
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
         length = request.META.get("CONTENT_LENGTH") or ""
-        if length.isdecimal() and int(length) > MAX_BODY_BYTES:
-            detail = f"Go back, and send at most {MAX_BODY_BYTES // 1024} KiB."
+        limit = max_body_bytes(request.path_info)
+        if length.isdecimal() and int(length) > limit:
+            detail = f"Go back, and send at most {limit // 1024} KiB."
             return _error_page(413, "The form or file is too large", detail)
         try:
             request.get_host()

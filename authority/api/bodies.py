@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from typing import Any, NoReturn
 
 from django.http import HttpRequest
@@ -11,21 +12,29 @@ from authority.api.problems import Problem, ProblemType
 from authority.text import decode_text
 
 MAX_BODY_BYTES = 256 * 1024
+MAX_IMPORT_BYTES = 4 * 1024 * 1024
 MAX_JSON_DEPTH = 32
 _MAX_INTEGER_DIGITS = 400
+_IMPORTS = re.compile(r"(?:/orgs/[^/]+/member-imports|/admin/orgs/member/import)/?")
+
+
+def max_body_bytes(path: str) -> int:
+    """An import of members is all or nothing, so it must fit in one request."""
+    return MAX_IMPORT_BYTES if _IMPORTS.fullmatch(path) else MAX_BODY_BYTES
 
 
 def read_body(request: HttpRequest) -> bytes:
     # Django reads nothing without a Content-Length. `serve` adds one, but other servers do not.
     is_chunked = "HTTP_TRANSFER_ENCODING" in request.META
     stream = request.META["wsgi.input"] if is_chunked else request
+    limit = max_body_bytes(request.path_info)
     try:
-        body: bytes = stream.read(MAX_BODY_BYTES + 1)
+        body: bytes = stream.read(limit + 1)
     except (OSError, ParseException):  # Whose message would quote the body.
         detail = "The body broke off, or its chunks are malformed. Send it again."
         raise Problem(ProblemType.INVALID_REQUEST, detail) from None
-    if len(body) > MAX_BODY_BYTES:
-        raise Problem(ProblemType.BODY_TOO_LARGE, f"Send at most {MAX_BODY_BYTES // 1024} KiB.")
+    if len(body) > limit:
+        raise Problem(ProblemType.BODY_TOO_LARGE, f"Send at most {limit // 1024} KiB.")
     return body
 
 

@@ -20,9 +20,11 @@ class RequestFailed(VeraidError):
         problem: str | None = None,
         retry_after_seconds: float | None = None,
         is_transient: bool = False,
+        field_errors: dict[str, str] | None = None,
     ) -> None:
         super().__init__(message)
         self.status = status
         self.problem = problem
         self.is_transient = is_transient or status in _TRANSIENT_STATUSES
         self.retry_after_seconds = retry_after_seconds
+        self.field_errors = field_errors or {}

@@ -109,15 +109,15 @@ class Connection:
         return bytes(content)
 
     def _refusal(self, response: requests.Response, content: bytes) -> RequestFailed:
-        status, problem = response.status_code, None
+        status, problem, errors = response.status_code, None, {}
         match parse_json(content):
             case _ if response.is_redirect:
                 message = (
                     f"{self.origin} redirects to {response.headers['Location'][:200]}. "
                     "Credentials never follow a redirect: if you trust that URL, give it instead."
                 )
-            case {"type": str(type), "detail": str(detail)}:
-                problem = type.rpartition("/")[2][:100]
+            case {"type": str(type), "detail": str(detail)} as document:
+                problem, errors = type.rpartition("/")[2][:100], _field_errors(document)
                 message = f"{detail[:2000]} ({status} {problem})"
             case {"error": str(error), "error_description": str(detail)}:
                 problem = error[:100]
@@ -127,7 +127,9 @@ class Connection:
             case _:
                 message = f"{self.origin} answered {status} {response.reason[:100]}."
         delay = _retry_after_seconds(response.headers.get("Retry-After", "").strip())
-        return RequestFailed(message, status=status, problem=problem, retry_after_seconds=delay)
+        return RequestFailed(
+            message, status=status, problem=problem, retry_after_seconds=delay, field_errors=errors
+        )
 
 
 class _Session(requests.Session):
@@ -146,6 +148,12 @@ def parse_json(content: bytes) -> Any:
         return json.loads(content)
     except (ValueError, RecursionError):
         return None
+
+
+def _field_errors(problem: Mapping[str, Any]) -> dict[str, str]:
+    errors = problem.get("errors")
+    listed = errors.items() if isinstance(errors, dict) else ()
+    return {name: str(each[0])[:2000] for name, each in listed if isinstance(each, list) and each}
 
 
 def _parse(url: str) -> SplitResult:

@@ -6,6 +6,18 @@ from django import forms
 
 from authority.veraid import KEY_SIZES
 from authority.veraid.oids import SERVICES_BY_NAME
+from orgs.admin.searching import as_org_name
+from orgs.models import Org
+
+
+class OrgField(forms.CharField):
+    def __init__(self) -> None:
+        super().__init__(help_text="Its domain name.")
+
+    def clean(self, value: Any) -> Any:
+        if org := Org.objects.filter(name=as_org_name(super().clean(value))).first():
+            return org
+        raise forms.ValidationError("No org has this name. Add the org first.")
 
 
 class ServiceField(forms.CharField):

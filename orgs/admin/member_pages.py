@@ -16,11 +16,11 @@ from authority.admin.forms import EditForm, OperationForm
 from authority.admin.pages import link, list_url, render, reporting, status, url_of
 from authority.admin.sections import View
 from authority.database import parse_id
-from orgs.admin import owner_filters
+from orgs.admin import member_import_pages, owner_filters
 from orgs.admin.actors import actor_of
 from orgs.admin.extension_points import MEMBER_CARDS
-from orgs.admin.form_fields import WordsField
-from orgs.admin.searching import as_org_name, member_matches
+from orgs.admin.form_fields import OrgField, WordsField
+from orgs.admin.searching import member_matches
 from orgs.models import Event, IssuedCertificate, Member, Org, Role
 from orgs.operations.member_lifecycle import create_member, delete_member, update_member
 
@@ -49,14 +49,9 @@ class EditMemberForm(EditForm, MemberForm):
 
 
 class NewMemberForm(MemberForm):
-    org = forms.CharField(help_text="Its domain name.")
+    org = OrgField()
 
     field_order = ["org"]
-
-    def clean_org(self) -> Org:
-        if org := Org.objects.filter(name=as_org_name(self.cleaned_data["org"])).first():
-            return org
-        raise forms.ValidationError("No org has this name. Add the org first.")
 
 
 def add(request: HttpRequest) -> HttpResponse:
@@ -140,14 +135,17 @@ class Members(DeletingSection):
     search_help_text = "Part of a name, an email or an org; or an id."
 
     def pages(self) -> Mapping[str, View]:
-        return {"add": add}
+        return {"add": add, "import": member_import_pages.upload}
 
     def row_pages(self) -> Mapping[str, View]:
         return {**super().row_pages(), "change": show, "suspend": suspend}
 
     def tools(self, request: HttpRequest) -> Mapping[str, str]:
         org = {"org": request.GET["org"]} if "org" in request.GET else {}
-        return {"Add member": list_url(Member, "add", **org)}
+        return {
+            "Add member": list_url(Member, "add", **org),
+            "Import members": list_url(Member, "import", **org),
+        }
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Member]:
         return Member.objects.prefetch_related("org")

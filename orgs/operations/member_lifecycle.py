@@ -32,7 +32,7 @@ def create_member(actor: audit.Actor, org: Org, **fields: Unpack[MemberFields]) 
         require_room(Quota.MEMBERS, org.members.all())
         member.save(force_insert=True)
         audit.record_for_member(
-            EventType.MEMBER_CREATED, actor, member, member.path, _describe(member)
+            EventType.MEMBER_CREATED, actor, member, member.path, describe_member(member)
         )
     return member
 
@@ -45,9 +45,9 @@ def draft_member(**fields: Unpack[MemberFields]) -> Member:
 
 def update_member(actor: audit.Actor, member: Member, **fields: Unpack[MemberFields]) -> Member:
     with locked_member(actor, member) as member:
-        before = _describe(member)
+        before = describe_member(member)
         _apply(member, fields)
-        if changes := audit.changes(before, _describe(member)):
+        if changes := audit.changes(before, describe_member(member)):
             member.save()
             audit.record_for_member(
                 EventType.MEMBER_UPDATED, actor, member, member.path, {"changes": changes}
@@ -62,7 +62,7 @@ def delete_member(actor: audit.Actor, member: Member) -> None:
     """Delete the member with their keys, tokens, specs and requests."""
     with locked_member(actor, member) as member:
         audit.record_for_member(
-            EventType.MEMBER_DELETED, actor, member, member.path, _describe(member)
+            EventType.MEMBER_DELETED, actor, member, member.path, describe_member(member)
         )
         hooks.MEMBER_LOST_STANDING.run(actor, member)
         member.delete()
@@ -133,7 +133,7 @@ def _fill_in_compared_names(org: Org) -> None:
         unfilled.update(compared_name=F("folded_name"))
 
 
-def _describe(member: Member) -> dict[str, object]:
+def describe_member(member: Member) -> dict[str, object]:
     return {
         "name": member.name,
         "email": member.email,

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from authority.server.http.request_reader import MAX_REQUEST_BYTES, RequestReader
+from authority.server.http.request_reader import MAX_HEAD_BYTES, RequestReader
 
 POST = b"POST / HTTP/1.1\r\n"
 CHUNKED = b"Transfer-Encoding: chunked\r\n\r\n"
@@ -58,7 +58,7 @@ def test_a_chunked_body_ends_at_its_last_byte_whatever_its_chunks_hold(parts, ex
 def test_no_input_is_buffered_without_limit(noise, header, filler):
     reader, read = RequestReader(), filler * (60_000 // len(filler))
     reader.feed(POST + header + noise)
-    for _ in range(MAX_REQUEST_BYTES // len(read) + 1):
+    for _ in range((MAX_HEAD_BYTES + 2 * reader.max_body_bytes) // len(read) + 1):
         if not reader.is_over:
             reader.feed(read)
 

@@ -52,6 +52,7 @@ TABLE = {
     ("POST", ORG + "/signing-keys/{id}/activate"): (A, 409),
     ("GET", ORG + "/members"): (A, 200),
     ("POST", ORG + "/members"): (A, 200),
+    ("POST", ORG + "/member-imports"): (A, 200),
     ("GET", MEMBER): (M, 200),
     ("PATCH", MEMBER): (A, 204),
     ("DELETE", MEMBER): (A, 204),
@@ -171,6 +172,7 @@ class Resources:
             "signing-keys": create_signing_key(TESTER, tenants.org).id,
         }
         self.bodies = {
+            "member-imports": {"rows": [{"name": "carol"}]},
             "keri-identities": Identity().registration(alice_url),
             "credential-types": {"name": "new", "version": "1", "schema": {}},
             "trusted-issuers": {"org": "other.example", "vcts": ["new"]},

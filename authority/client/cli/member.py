@@ -2,7 +2,7 @@
 
 import click
 
-from authority.client.cli import api_commands, api_key
+from authority.client.cli import api_commands, api_key, member_import
 from authority.client.cli.api_commands import MEMBER_HELP, Columns, Printer, managing
 from authority.client.cli.terminal import note
 from authority.client.management import Management, given, path_of
@@ -48,6 +48,7 @@ def command() -> None:
 
 
 command.add_command(api_key.command)
+command.add_command(member_import.command)
 
 
 @command.command("list")

@@ -31,6 +31,8 @@ from authority.server.temporary_folder import restore_temporary_folder
 
 # Leaves room for the database and outbound fetches under the usual limit of 1024 open files.
 MAX_CONNECTIONS = 900
+# Anyone can send a large import, and each is in memory until a thread has answered it.
+_MAX_LARGE_REQUESTS = 8
 _YIELD_SECONDS = 0.002
 _OUT_OF_FILES_SECONDS = 0.1
 
@@ -56,6 +58,7 @@ class Worker(base.Worker):  # type: ignore[misc]
 
     def run(self) -> None:
         self._poller = DefaultSelector()
+        self._large: set[Connection] = set()
         self._limits: ThreadLimits[Connection] = ThreadLimits()
         self._waiting = WaitingConnections(self._poller, current_config().idle_timeout_seconds)
         wakeup_read, wakeup_write = self.PIPE  # Signals write to it too.
@@ -160,6 +163,11 @@ class Worker(base.Worker):  # type: ignore[misc]
         self._await_request(connection)
 
     def _hand_to_thread(self, connection: Connection) -> None:
+        if connection.reader.is_large:
+            if len(self._large) >= _MAX_LARGE_REQUESTS:
+                self._waiting.close(connection)
+                return
+            self._large.add(connection)
         self._waiting.release(connection)
         self._answering += 1
         parser = connection.reader.parser
@@ -184,6 +192,7 @@ class Worker(base.Worker):  # type: ignore[misc]
         for pool in self._pools.values():
             for lane, connection in pool.collect():
                 self._answering -= 1
+                self._large.discard(connection)
                 for following in self._limits.release(lane):
                     self._start(*following)
                 self._await_delivery(connection)

@@ -9,10 +9,9 @@ import re
 
 from gunicorn_h1c import H1CProtocol
 
-from authority.api.bodies import MAX_BODY_BYTES
+from authority.api.bodies import MAX_BODY_BYTES, max_body_bytes
 
 MAX_HEAD_BYTES = 128 * 1024
-MAX_REQUEST_BYTES = MAX_HEAD_BYTES + 2 * MAX_BODY_BYTES  # With room for the sizes of chunks.
 _MAX_LINE_BYTES = 4094
 # Past the token's own limit, so that a token too long gets its own refusal.
 _MAX_FIELD_BYTES = 64 * 1024
@@ -31,6 +30,7 @@ class RequestReader:
     def __init__(self) -> None:
         self.size = 0
         self.body = bytearray()
+        self.max_body_bytes = MAX_BODY_BYTES
         self.fault = ""  # Safe to show and to log, unlike the parser's message, which may quote.
         self.has_head = False  # A whole and sound one.
         self.is_over = False  # Waiting is pointless: it is whole, too large or malformed.
@@ -60,9 +60,10 @@ class RequestReader:
         if self.fault:
             return
         # Given the start of a body that is too large, the application refuses it in its own words.
-        if self.parser.is_complete or len(self.body) > MAX_BODY_BYTES:
+        if self.parser.is_complete or len(self.body) > self.max_body_bytes:
             self.is_over = True
-        elif self.size > (MAX_REQUEST_BYTES if self.has_head else MAX_HEAD_BYTES):
+        # With room for the sizes of chunks.
+        elif self.size > MAX_HEAD_BYTES + (2 * self.max_body_bytes if self.has_head else 0):
             self.fail("it is too long")
 
     def _check_head(self) -> None:
@@ -77,6 +78,8 @@ class RequestReader:
             self.fail("its Content-Length has too many digits")
         else:
             self.has_head = True
+            if parser.method == b"POST":
+                self.max_body_bytes = max_body_bytes(parser.path.decode().partition("?")[0])
 
     def _transfer_encodings(self) -> list[bytes]:
         headers = self.parser.headers
@@ -94,6 +97,11 @@ class RequestReader:
 
     def fail(self, fault: str) -> None:
         self.fault, self.is_over = fault, True
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it has used the extra room that an import gets."""
+        return self.max_body_bytes > MAX_BODY_BYTES and self.size > MAX_BODY_BYTES
 
     @property
     def expects_continue(self) -> bool:

@@ -1,0 +1,148 @@
+"""What importing some rows would do to an org's members, or why it cannot be done."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from django.db.models import Q
+
+from authority.api.fields import letters_of
+from authority.text import ascii_lower, comparable_name
+from authority.veraid import normalize_member_name
+from orgs.member_names import fold_name, normalize_email
+from orgs.models import Member, Org, Role
+
+Outcome = Literal["created", "updated", "unchanged"]
+
+_BATCH = 300
+_ROLES = {
+    **dict.fromkeys(("admin", "orgadmin", "administrator"), Role.ORG_ADMIN),
+    **dict.fromkeys(("regular", "member", "user"), Role.REGULAR),
+}
+
+
+@dataclass(frozen=True)
+class ValidRow:
+    number: int
+    name: str
+    folded_name: str
+    compared_name: str
+    email: str | None
+    role: Role | None  # None if the cell is empty.
+
+    @property
+    def folded_email(self) -> str | None:
+        return self.email and ascii_lower(self.email)
+
+
+@dataclass(frozen=True)
+class Step:
+    """A row, and its member as they will be."""
+
+    row: int
+    member: Member
+    outcome: Outcome
+    changes: Mapping[str, Any] = field(default_factory=dict)
+
+
+def check_rows(rows: Sequence[Mapping[str, Any]], problems: dict[int, str]) -> list[ValidRow]:
+    """The rows that are valid, whoever is a member now. The others go into `problems`."""
+    valid, seen = [], dict[tuple[str, str | None], int]()
+    for row in rows:
+        try:
+            checked = _check_row(row)
+        except ValueError as error:
+            problems[row["row"]] = str(error)
+            continue
+        for key in (
+            ("name", checked.compared_name),
+            ("name", checked.folded_name),
+            ("email", checked.folded_email),
+        ):
+            if key[1] and (first := seen.setdefault(key, checked.number)) != checked.number:
+                problems[checked.number] = f"{key[0]}: Row {first} has the same one."
+                break
+        else:
+            valid.append(checked)
+    return valid
+
+
+def plan_steps(org: Org, rows: Sequence[ValidRow], problems: dict[int, str]) -> list[Step]:
+    """A step for each row that agrees with the members as they are. It writes nothing."""
+    members = {member.pk: member for member in _candidates(org, rows)}.values()
+    by_name = {member.folded_name: member for member in members}
+    by_look = {comparable_name(member.name): member for member in members if member.name}
+    by_email = {member.folded_email: member for member in members if member.email}
+    steps = []
+    for row in rows:
+        member = by_name.get(row.folded_name) or by_look.get(row.compared_name)
+        try:
+            steps.append(_step(org, row, member, by_email.get(row.folded_email)))
+        except ValueError as error:
+            problems[row.number] = str(error)
+    return steps
+
+
+def _check_row(row: Mapping[str, Any]) -> ValidRow:
+    name, email, role = ((row.get(each) or "").strip() for each in ("name", "email", "role"))
+    if not name:
+        raise ValueError("It has no name. An import never makes a bot, which signs as the org.")
+    try:
+        name = normalize_member_name(name)
+    except ValueError as error:
+        cause = str(error).removesuffix(" For a bot, give no name.")
+        raise ValueError(f"name: {cause}") from None
+    if not (compared_name := comparable_name(name)):
+        raise ValueError("name: It has no character that can be seen.")
+    try:
+        email = email and normalize_email(email)
+    except ValueError:
+        raise ValueError("email: Give one address in ASCII, such as alice@example.com.") from None
+    known_role = _ROLES.get(letters_of(role[:100]))
+    if role and not known_role:
+        raise ValueError("role: Give admin or regular, or leave it empty.")
+    return ValidRow(row["row"], name, fold_name(name), compared_name, email or None, known_role)
+
+
+def _candidates(org: Org, rows: Sequence[ValidRow]) -> Iterator[Member]:
+    yield from org.members.filter(compared_name=None, name__isnull=False)  # Written by 1.0.0.
+    for start in range(0, len(rows), _BATCH):
+        batch = rows[start : start + _BATCH]
+        # One query each, since a planner uses no index for the three together.
+        for match in (
+            Q(compared_name__in=[row.compared_name for row in batch]),
+            Q(folded_name__in=[row.folded_name for row in batch]),
+            Q(folded_email__in=[row.folded_email for row in batch]),
+        ):
+            yield from org.members.filter(match)
+
+
+def _step(org: Org, row: ValidRow, member: Member | None, has_email: Member | None) -> Step:
+    if has_email and has_email != member:
+        raise ValueError(f"email: The member {has_email} has it.")
+    if member is None:
+        new = Member(
+            org=org,
+            name=row.name,
+            folded_name=row.folded_name,
+            compared_name=row.compared_name,
+            email=row.email,
+            folded_email=row.folded_email,
+            role=row.role or Role.REGULAR,
+        )
+        return Step(row.number, new, "created")
+    # The address decides who signs in as the member, and this may be someone else of that name.
+    if row.email and member.email and not has_email:
+        raise ValueError(
+            f"email: {member} has the address {member.email}. If this is the same person, "
+            "change it on the member first. If not, use another name."
+        )
+    changes: dict[str, Any] = {}
+    if row.email and not member.email:
+        changes["email"] = {"from": None, "to": row.email}
+        member.email, member.folded_email = row.email, row.folded_email
+    # An empty cell demotes no one, or a plain list of names would take every admin's role.
+    if row.role and row.role != member.role:
+        changes["role"] = {"from": str(member.role), "to": str(row.role)}
+        member.role = row.role
+    return Step(row.number, member, "updated" if changes else "unchanged", changes)

@@ -1,0 +1,89 @@
+"""Importing many members at once: all of them, or none."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from authority.api.problems import Problem, ProblemType
+from authority.config.quotas import Quota
+from orgs import audit
+from orgs.event_writer import EventValues, write_events
+from orgs.locking import locked_org
+from orgs.models import EventType, Member, Org
+from orgs.operations.member_import_plans import Step, ValidRow, check_rows, plan_steps
+from orgs.operations.member_lifecycle import describe_member
+from orgs.quota_checks import require_room
+
+_BATCH = 500
+
+
+class BadRows(Problem):
+    def __init__(self, problems: Mapping[int, str]) -> None:
+        self.by_row = dict(sorted(problems.items()))
+        number, cause = next(iter(self.by_row.items()))
+        count = f"{len(problems):,} rows are" if len(problems) > 1 else "a row is"
+        detail = f"Nothing was imported, because {count} wrong. Row {number}: {cause}"
+        errors = {f"row {number}": [cause] for number, cause in self.by_row.items()}
+        super().__init__(ProblemType.INVALID_REQUEST, detail, errors=errors)
+
+
+@dataclass(frozen=True)
+class ImportReport:
+    steps: list[Step]
+    dry_run: bool
+
+    @property
+    def counts(self) -> Counter[str]:
+        return Counter(step.outcome for step in self.steps)
+
+    @property
+    def changing_steps(self) -> list[Step]:
+        return [step for step in self.steps if step.outcome != "unchanged"]
+
+
+def import_members(
+    actor: audit.Actor,
+    org: Org,
+    rows: Sequence[Mapping[str, Any]],
+    *,
+    dry_run: bool | None = None,
+    unreadable: Mapping[int, str] | None = None,
+) -> ImportReport:
+    """Each row has its number as `row`. `unreadable` is what a file's reader found wrong."""
+    problems = dict(unreadable or {})
+    valid = check_rows(rows, problems)
+    # First without the lock, so that only an import that changes something makes others wait.
+    report = ImportReport(_plan(org, valid, problems), bool(dry_run))
+    if dry_run or not report.changing_steps:
+        return report
+    with locked_org(actor, org.id) as org:
+        report = ImportReport(_plan(org, valid, problems), dry_run=False)
+        steps = report.changing_steps
+        Member.objects.bulk_create(
+            [step.member for step in steps],
+            batch_size=_BATCH,
+            update_conflicts=True,
+            unique_fields=["id"],
+            update_fields=["email", "folded_email", "role"],
+        )
+        write_events([_entry(actor, step) for step in steps])
+    return report
+
+
+def _plan(org: Org, rows: Sequence[ValidRow], problems: dict[int, str]) -> list[Step]:
+    steps = plan_steps(org, rows, problems)
+    if problems:
+        raise BadRows(problems)
+    if adding := sum(step.outcome == "created" for step in steps):
+        require_room(Quota.MEMBERS, org.members.all(), adding)
+    return steps
+
+
+def _entry(actor: audit.Actor, step: Step) -> EventValues:
+    """The same as for a member who is added or changed alone."""
+    member, is_new = step.member, step.outcome == "created"
+    type = EventType.MEMBER_CREATED if is_new else EventType.MEMBER_UPDATED
+    details = describe_member(member) if is_new else {"changes": step.changes}
+    details = {"member": str(member), **details, "importedRow": step.row}
+    return audit.entry(type, actor, member.org, member.path, details, member_id=member.id)
