@@ -3,15 +3,19 @@
 import os
 import re
 import subprocess
+import sys
 
 import pytest
 
+from authority import __version__
 from tests.support.command import VERAID
 from tests.support.programs import ROOT, free_port, require_program
 from tests.support.sandbox import sandbox
+from tests.test_packaging import as_git_url
 
 _, *_SECTIONS = re.split(r"^## ", (ROOT / "docs/recipes.md").read_text(), flags=re.M)
 RECIPES = dict(section.split("\n", 1) for section in _SECTIONS)
+INSTALLING = RECIPES.pop("Install veraid in CI")
 
 
 @pytest.fixture(scope="module")
@@ -38,3 +42,30 @@ def test_the_recipe_works(pasted, tmp_path, title):
     assert (bool(steps), done.returncode) == (True, 0), done.stderr
     for shown in re.findall(r"```text\n(.*?)\n```", RECIPES[title], re.S):
         assert shown in done.stdout
+
+
+def test_the_recipe_for_ci_installs_the_command(tmp_path):
+    """With no index: the pinned dependencies are borrowed from this environment."""
+    [steps] = re.findall(r"```sh\n(.*?)```", INSTALLING, re.S)
+    (programs := tmp_path / "programs").mkdir()
+    (programs / "python3").symlink_to(os.path.realpath(sys.executable))
+    environment = {
+        "PATH": f"{programs}{os.pathsep}{os.defpath}",
+        "HOME": str(tmp_path),
+        "SOURCE": as_git_url(tmp_path / "source").removeprefix("git+"),
+        "COMMIT": "HEAD",
+        "PYTHONPATH": os.pathsep.join(path for path in sys.path if path.endswith("site-packages")),
+        "PIP_NO_INDEX": "1",
+        "PIP_NO_BUILD_ISOLATION": "0",  # As pip reads it, this turns isolation off.
+    }
+
+    done = subprocess.run(
+        ["bash", "-eo", "pipefail", "-c", f"{steps}command -v veraid"],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+
+    assert done.returncode == 0, done.stderr
+    assert done.stdout == f"veraid {__version__}\n{tmp_path}/veraid-bin/veraid\n"

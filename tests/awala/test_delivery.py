@@ -64,6 +64,15 @@ def test_a_bundle_goes_back_once_in_the_dialect_that_asked(
     assert not BundleRequest.objects.exists()
 
 
+def test_the_ledger_says_that_the_member_asked_and_when(work, tenants, alice, token, middleware):
+    alice.import_key(token)
+    asked_at = BundleRequest.objects.get().created_at
+    work()
+
+    entry = IssuedCertificate.objects.get(member_id=tenants.alice.id)
+    assert (entry.requested_by, entry.requested_at) == ("alice@example.com", asked_at)
+
+
 def test_a_bundle_is_issued_at_its_start_date_and_never_before(work, tenants, alice, middleware):
     start = timezone.now() + timedelta(days=30)
     alice.request_bundle(tenants.add_key()["id"], start)
