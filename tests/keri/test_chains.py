@@ -99,7 +99,6 @@ def test_time_keeps_its_nanoseconds_in_the_fewest_decimals(text, canonical):
         {"capabilities": ["a" * 65]},
         {"capabilities": ["a\0"]},
     ],
-    ids=str,
 )
 def test_malformed_field_is_named(changes):
     with pytest.raises(MalformedChain, match=f"Link 1: {next(iter(changes))}: "):
@@ -173,7 +172,7 @@ def test_rotation_ends_the_chains_of_the_old_key():
         check(chain, identity)
 
 
-@pytest.mark.parametrize("spelling", [DEVICE.hex, DEVICE.point().hex()])
+@pytest.mark.parametrize("spelling", [DEVICE.hex, DEVICE.point().hex()], ids=["as-signed", "point"])
 def test_revoked_device_ends_every_chain_through_it_under_any_name(spelling):
     first = ROOT.delegate(DEVICE, subject="did:web:laptop", device_public_key=spelling)
 
