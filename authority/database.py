@@ -38,11 +38,6 @@ def time_of(id: uuid.UUID) -> datetime:
     return _EPOCH + timedelta(milliseconds=id.int >> 80)
 
 
-def time_of_id(id: uuid.UUID) -> datetime:
-    """When it was made, to the millisecond."""
-    return _EPOCH + timedelta(milliseconds=id.int >> 80)
-
-
 def midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from django.db.models import QuerySet
 
-from authority.database import first_id, time_of_id
+from authority.database import first_id, time_of
 from authority.text import ascii_lower, is_storable
 from authority.veraid import Certificate, normalize_org_name
 from orgs.member_names import fold_name
@@ -52,7 +52,7 @@ def request_behind(entry: IssuedCertificate) -> Request:
     if entry.requested_at:
         return Request(entry.requested_by, entry.requested_at, entry.service_oid)
     # Release 1.0.0 kept it only in the audit log, in the entry that it wrote next.
-    at = time_of_id(entry.id)
+    at = time_of(entry.id)
     event = Event.objects.filter(
         org_id=entry.org_id,
         type=EventType.MEMBER_BUNDLE_ISSUED
