@@ -44,7 +44,7 @@ def create_spec(actor: audit.Actor, member: Member, **fields: Unpack[SpecFields]
         _require_unique_name(spec)
         require_room(Quota.SIGNATURE_SPECS, spec.member.signature_specs.all())
         spec.save(force_insert=True)
-        _record(EventType.SIGNATURE_SPEC_CREATED, actor, spec, _describe(spec))
+        _record(EventType.SIGNATURE_SPEC_CREATED, actor, spec, describe_spec(spec))
     return spec
 
 
@@ -60,11 +60,11 @@ def update_spec(
         if current is None:
             raise spec_not_found()
         precondition(current)
-        before, was_single_use = _describe(current), bool(current.auth.get("singleUse"))
+        before, was_single_use = describe_spec(current), bool(current.auth.get("singleUse"))
         _apply(current, fields)
         changes = {
             name: {"from": before[name], "to": value}
-            for name, value in _describe(current).items()
+            for name, value in describe_spec(current).items()
             if _as_json(value) != _as_json(before[name])
         }
         if changes:
@@ -83,7 +83,7 @@ def delete_spec(actor: audit.Actor, spec: SignatureSpec) -> None:
         current = member.signature_specs.filter(pk=spec.pk).first()
         if current is None:
             raise spec_not_found()
-        _record(EventType.SIGNATURE_SPEC_DELETED, actor, current, _describe(current))
+        _record(EventType.SIGNATURE_SPEC_DELETED, actor, current, describe_spec(current))
         current.delete()
         schedule_removal()
 
@@ -122,7 +122,8 @@ def _require_unique_name(spec: SignatureSpec) -> None:
         raise field_problem("name", message, ProblemType.EXISTING_SIGNATURE_SPEC_NAME)
 
 
-def _describe(spec: SignatureSpec) -> dict[str, object]:
+def describe_spec(spec: SignatureSpec) -> dict[str, object]:
+    """For the audit log, which must still say what a spec signed once the spec is gone."""
     return {
         "name": spec.name,
         "disabled": spec.disabled,

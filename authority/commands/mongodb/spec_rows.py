@@ -15,6 +15,7 @@ from authority.services import services
 from authority.veraid import normalize_service_oid
 from credentials import spec_rules
 from credentials.models import SignatureSpec
+from credentials.specs import describe_spec
 from orgs import audit
 from orgs.models import EventType, Member
 
@@ -65,11 +66,7 @@ class SpecImporter(Importer):
         )
         spec_rules.check_auth(spec.auth, spec.exchange_url)
         self._warn(row, spec)
-        details = {
-            "auth": spec.auth,
-            "serviceOid": spec.service_oid,
-            "ttlSeconds": spec.ttl_seconds,
-        }
+        details = describe_spec(spec)
         audit.record_for_member(
             EventType.SIGNATURE_SPEC_CREATED, self.run.actor, spec.member, spec.path, details
         )

@@ -1,6 +1,7 @@
 """A first run: what it takes, alters and refuses."""
 
 import base64
+import hashlib
 import io
 import time
 from functools import partial
@@ -93,6 +94,8 @@ def test_each_row_and_the_run_are_audited_and_requests_are_queued(old, import_du
         )
     }
     assert Event.objects.get(type="mongodb-imported").details["imported"]["members"] == 1
+    signed = hashlib.sha256(SignatureSpec.objects.get().plaintext).hexdigest()
+    assert Event.objects.get(type="signature-spec-created").details["plaintextSha256"] == signed
     assert set(BundleRequest.objects.values_list("peer_id", "pda_base64", "start_at")) == {
         ("0a11ce", "", CREATED_AT),
         ("", "cGRh", CREATED_AT),
