@@ -13,7 +13,7 @@ from authority.api.errors import as_problem
 from authority.api.problems import Problem, ProblemType
 from authority.database import format_id
 from authority.oidc import FailedClaim, InvalidToken, VerifiedClaims
-from authority.outbound import TenantCache
+from authority.outbound import TenantCache, on_behalf_of
 from authority.text import storable
 from credentials.lookup import LiveSpec
 from credentials.models import SignatureSpec
@@ -71,7 +71,7 @@ def _note_time(spec: LiveSpec) -> None:
 
 def _recorded_for(spec: LiveSpec, is_genuine: bool, is_subjects: bool) -> RepeatedEvents:
     key = (spec.id, is_genuine, is_subjects)
-    with _lock:
+    with _lock, on_behalf_of(spec.org.id):
         if (recorded := _recorded.get(key)) is None:
             _recorded.put(key, recorded := RepeatedEvents())
         return recorded

@@ -1,5 +1,6 @@
 import json
 
+from authority.outbound import TenantCache
 from orgs import repeated_events
 from orgs.models import Event
 from orgs.repeated_events import MAX_DIFFERENT_ENTRIES, MAX_ENTRIES
@@ -101,3 +102,16 @@ def test_even_causes_are_bounded(tenants, monkeypatch):
         tenants.exchange(spec, "a" * 17_000)
 
     assert (len(refusals()), sum(event.count for event in refusals())) == (2 * MAX_ENTRIES, 36)
+
+
+def test_one_orgs_specs_do_not_restart_anothers_count(tenants, monkeypatch):
+    monkeypatch.setattr("credentials.refusals._recorded", TenantCache(2))
+    spec = tenants.add_spec()
+    for _ in range(MAX_ENTRIES):
+        tenants.exchange(spec, "junk")
+
+    for _ in range(3):
+        tenants.exchange(tenants.add_spec(tenants.outsider), "junk")
+    tenants.exchange(spec, "junk")
+
+    assert Event.objects.filter(type="exchange-refused", target=spec["self"]).count() == MAX_ENTRIES
