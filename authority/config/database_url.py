@@ -20,6 +20,8 @@ _SETTINGS = {
     "PORT": "port",
 }
 _PORTS = re.compile(r"[0-9, ]*")
+# As in `options=-c+search_path%3Dx`. To libpq a + is no space, and PostgreSQL refuses that.
+_PLUS_FOR_SPACE = re.compile(r"(^|\s)-c\+|\+-(c|-)")
 # A database that has vanished must give a quick 503, not a thread that hangs.
 _TIMEOUTS = {"connect_timeout": 3, "tcp_user_timeout": 5000, "keepalives_idle": 10}
 _NOT_FOR_LIBPQ = {"assume_role", "isolation_level", "prepare_threshold", "server_side_binding"}
@@ -53,13 +55,14 @@ def _read_as_libpq(url: str) -> dict[str, Any] | None:
         # These parse but cannot connect. A bare @ in a password ends up in the host, and in logs.
         host, name = options.get("host", ""), options.get("dbname", "")
         is_misread = ("@" in host and not host.startswith(("@", "/"))) or name.startswith("/")
+        is_misread |= bool(_PLUS_FOR_SPACE.search(options.get("options", "")))
         if _PORTS.fullmatch(options.get("port", "")) and not is_misread:
             return options
     return None
 
 
 def _read_as_release_1(url: str) -> dict[str, Any] | None:
-    """Release 1.0.0 also took a bare @ or % in a password, and options that are Django's."""
+    """Release 1.0.0 also took a bare @ or % in a password, + for a space, and Django's options."""
     import environ
     from psycopg.pq import Conninfo
 

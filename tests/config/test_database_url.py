@@ -58,3 +58,17 @@ def test_of_several_hosts_one_that_can_write_is_chosen():
 )
 def test_what_only_release_1_read_is_still_read(url, setting, value):
     assert postgresql_settings(url)[setting] == value
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("-c+search_path%3Dours", "-c search_path=ours"),
+        ("--search_path%3Dours+--jit%3Doff", "--search_path=ours --jit=off"),
+        ("-c%20timezone%3DEtc/GMT+1", "-c timezone=Etc/GMT+1"),
+    ],
+)
+def test_a_plus_between_options_is_a_space_as_in_release_1(written, meant):
+    settings = postgresql_settings(f"postgres://u:p+q@db.example/name?options={written}")
+
+    assert (settings["OPTIONS"]["options"], settings["PASSWORD"]) == (meant, "p+q")
