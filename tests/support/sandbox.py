@@ -5,7 +5,7 @@ import os
 import re
 
 from tests.support.installation import MANAGE
-from tests.support.programs import is_listening, running, wait_until
+from tests.support.programs import free_port, is_listening, running, wait_until
 
 
 @contextlib.contextmanager
@@ -14,6 +14,7 @@ def sandbox(folder, port):
     output = folder / "output"
     # A real installation's settings, which the sandbox must leave alone.
     environment = {"PATH": os.environ["PATH"], "DATABASE_URL": "postgres://127.0.0.1:9/real"}
+    environment["ALL_PROXY"] = f"http://127.0.0.1:{free_port()}"  # Not there, and not needed.
     (folder / ".env").write_text("AUTHORITY_MASTER_KEY=short\n")
     command = [*MANAGE, "sandbox", "--bind", f"127.0.0.1:{port}"]
     with (

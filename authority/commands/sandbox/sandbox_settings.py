@@ -46,4 +46,10 @@ def set_environment(folder: Path, dns: DnsRoot, provider: Provider, public_url: 
         AUTHORITY_CLI_CLIENT_ID="sandbox-cli",
         OAUTH2_TOKEN_ISSUER=provider.issuer,
         OAUTH2_TOKEN_AUDIENCE=API_AUDIENCE,
+        no_proxy=_with_loopback(os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")),
     )
+
+
+def _with_loopback(no_proxy: str) -> str:
+    """A company's proxy cannot reach the sandbox's provider."""
+    return f"localhost,127.0.0.0/8,::1,{no_proxy}"
