@@ -8,6 +8,7 @@ from datetime import timedelta
 from unittest import mock
 
 import pytest
+from django.contrib.auth.models import User
 from django.utils import timezone
 from jose import jwt
 
@@ -21,6 +22,7 @@ from orgs.models import ApiKey, Event, MemberKey, Org, Role
 from orgs.operations.api_keys import create_api_key
 from orgs.operations.member_lifecycle import delete_member, update_member
 from orgs.operations.org_lifecycle import create_org, update_org
+from orgs.sign_in.sessions import end_sessions
 from tests.support.api import Api, bearer, refusal, spec_body
 from tests.support.tenants import TESTER, private_key, public_key_base64
 
@@ -142,13 +144,20 @@ def test_a_caller_may_still_give_up_their_own_right(tenants):
 
 
 @pytest.mark.parametrize(
-    "change", [{"is_active": False}, {"is_superuser": False}, {"password": "!another"}]
+    "shut_out",
+    [
+        lambda _: User.objects.update(is_active=False),
+        lambda _: User.objects.update(is_superuser=False),
+        lambda _: User.objects.update(password="!another"),
+        end_sessions,
+    ],
 )
-def test_an_admin_login_that_is_shut_out_changes_nothing(tenants, root, rf, change):
+def test_an_admin_login_that_is_shut_out_changes_nothing(tenants, root, browser, rf, shut_out):
     request = rf.post("/admin/")
-    request.user = root
+    request.user, request.session = root, browser.session
     actor = actor_of(request)
-    type(root).objects.update(**change)
+    actor.confirm()
+    shut_out(root)
 
     with pytest.raises(Problem, match="Sign in again"):
         update_member(actor, tenants.alice, role="ORG_ADMIN")
