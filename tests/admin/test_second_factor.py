@@ -65,6 +65,7 @@ def enrolled(root, clock):
     """A signed-in browser, with the app's `secret` and the `recovery_codes`."""
     browser = after_password()
     browser.secret = shown(browser.read(PAGE), "secret")
+    clock.shift(1)  # Entries of the same instant have no order.
     page = browser.submit(PAGE, code=code_of(browser.secret))
     browser.recovery_codes = shown(page, "recovery-codes").split()
     clock.shift(90)
