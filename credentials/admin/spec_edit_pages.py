@@ -21,7 +21,7 @@ def edit(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
 
     form = EditSpecForm.of(request, spec=spec)
     return form.submit(save) or render_under(
-        request, spec.member, "credentials/spec_form", f"Edit {spec}", form=form, verb="Save"
+        request, spec.member, "credentials/spec_form", _title("Edit", spec), form=form, verb="Save"
     )
 
 
@@ -34,7 +34,12 @@ def duplicate(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
     form = FilledSpecForm.of(request, spec=spec)
     form.initial["name"] = spec.name and f"{spec.name} (copy)"
     return form.submit(create) or render_under(
-        request, spec.member, "credentials/spec_form", f"Duplicate {spec}", form=form, verb="Create"
+        request,
+        spec.member,
+        "credentials/spec_form",
+        _title("Duplicate", spec),
+        form=form,
+        verb="Create",
     )
 
 
@@ -45,3 +50,7 @@ def disable(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
         update_spec(actor_of(request), spec, disabled=disabled)
         messages.success(request, f"{'Disabled' if disabled else 'Enabled'} the spec.")
     return redirect(url_of(spec))
+
+
+def _title(verb: str, spec: SignatureSpec) -> str:
+    return f"{verb} {spec if spec.name else 'the signature spec'}"

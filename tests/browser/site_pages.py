@@ -141,6 +141,9 @@ def collect(request, browser, configure):
             url_of(org, "rotate"), delete=org.signing_keys.get(state="pending").pk
         ),
         "no such page": browser.get(url_of(org).replace(str(org.pk), "gone")),
+        "a mangled address": browser.get(list_url(Org, q="\0")),
+        "a form that is out of date": Browser(enforce_csrf_checks=True).post("/admin/login/"),
+        "a wallet's ended request": Browser().get("/v1/authorize"),
         **dict(requesting(browser, tenants)),
         **dict(signing_in(browser)),
     }
@@ -169,3 +172,5 @@ def signing_in(browser):
     yield "a second factor", browser.read(factor)
     yield "a refused code", after_password().submit("/admin/login/code/", code="1")
     yield "logging out", browser.submit("/admin/logout/")
+    guesses = [stranger.post("/admin/login/", {"username": "x", "password": "y"}) for _ in range(5)]
+    yield "a lock-out", guesses[-1]
