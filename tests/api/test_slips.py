@@ -15,6 +15,8 @@ from credentials.models import SignatureSpec
 from orgs.member_names import fold_name
 from orgs.models import Member
 from tests.support.api import SUPER_ADMIN, ok, refusal, spec_body
+from tests.support.bridge import KlientoMember
+from tests.support.official import Official
 
 MEMBERS = "/orgs/example.com/members"
 BAD_ADDRESS = "https://[::ffff:999.1.1.1]"
@@ -179,3 +181,15 @@ def test_all_that_is_stored_opens_in_the_admin(tenants, browser):
             waiting |= set(re.findall(r'href="(/admin/[^"?#]*)"', response.text)) - seen
 
     assert f"/admin/credentials/signaturespec/{spec['id']}/change/" in seen
+
+
+@pytest.mark.any_database
+def test_the_admin_says_that_a_keys_service_does_not_restrict_it(tenants, browser):
+    member = KlientoMember(tenants.as_root, tenants.alice.path, "https://authority.test")
+    for_another_service = member.sign(service_oid=TEST_SERVICE_OID)
+
+    with Official() as official:
+        anchors = tenants.dns.trust_anchors_text
+        assert official.verify(for_another_service, TEST_SERVICE_OID, anchors)["user"] == "alice"
+    form = browser.read("/admin/orgs/memberkey/add/", {"member": tenants.alice.id})
+    assert "signatures for any service" in form.words

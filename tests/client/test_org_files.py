@@ -190,6 +190,7 @@ def test_a_mistake_anywhere_is_named_by_line_and_nothing_changes(apply, text, ev
         ("email: no@example.com", "emial: no@example.com", 6, "no `emial`"),
         ("email: no@example.com", "email: nobody", 6, "address"),
         ("    email", "\temail", 6, "not valid YAML"),
+        ("org: ", "org:\xa0", 1, "no-break space"),
         ("- name: no", "- name:", 5, "`bot: true`"),
         ("- name: 007", "- disabled: no", 8, "a `name`"),
         ("https://id.example", "id.example", 10, "https://"),

@@ -31,7 +31,7 @@ def compose(source: str) -> Node:
     try:
         root: Node | None = yaml.compose(source, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
-        raise _syntax_mistake(error) from None
+        raise _syntax_mistake(error, source) from None
     except yaml.reader.ReaderError as error:
         line = source.count("\n", 0, error.position) + 1
         raise Mistake(line, "Remove the control character.") from None
@@ -42,7 +42,10 @@ def compose(source: str) -> Node:
     return root
 
 
-def _syntax_mistake(error: yaml.MarkedYAMLError) -> Mistake:
+def _syntax_mistake(error: yaml.MarkedYAMLError, source: str) -> Mistake:
+    if pasted := re.search(r"(?m)^[ -]*([\w.]+:)?\xa0", source):
+        line = source.count("\n", 0, pasted.end()) + 1
+        return Mistake(line, "Replace the no-break space with an ordinary one.")
     # An unclosed quote or a missing colon is noticed later than where it began.
     began = error.context_mark if "scanning" in (error.context or "") else None
     mark = began or error.problem_mark
