@@ -56,8 +56,9 @@ def _preview(request: HttpRequest, org: Org, file: Any, sheet: str) -> HttpRespo
     steps = sorted(
         report.changing_steps, key=lambda s: (not s.changes, s.member.role != Role.ORG_ADMIN)
     )
+    effects = [effect for step in steps for effect in step.effects]
     # The page carries the rows, so that any replica can import them and none stores the file.
-    previewed = signing.dumps([str(org.id), members.rows], salt=_SALT, compress=True)
+    previewed = signing.dumps([str(org.id), members.rows, effects], salt=_SALT, compress=True)
     return _page(
         request,
         org,
@@ -71,13 +72,14 @@ def _preview(request: HttpRequest, org: Org, file: Any, sheet: str) -> HttpRespo
 
 def _import(request: HttpRequest) -> HttpResponse:
     try:
-        org_id, rows = signing.loads(request.POST["previewed"], salt=_SALT)
+        org_id, rows, effects = signing.loads(request.POST["previewed"], salt=_SALT)
     except signing.BadSignature:
         raise BadRequest from None
     org = get_object_or_404(Org, pk=org_id)
     with reporting(request):
         try:
-            messages.success(request, _summary(import_members(actor_of(request), org, rows)))
+            report = import_members(actor_of(request), org, rows, approved=effects)
+            messages.success(request, _summary(report))
         except BadRows as refusal:  # The members have changed since the preview.
             return _refused(request, org, refusal)
     return redirect(list_url(Member, org=org.id))

@@ -44,6 +44,13 @@ class Step:
     outcome: Outcome
     changes: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def effects(self) -> set[str]:
+        """What it does, in words that tell it from the other steps."""
+        actions = [f"change the {name} of" for name in self.changes]
+        actions += ["add"] * (self.outcome == "created")
+        return {f"{action} {self.member}" for action in actions}
+
 
 def check_rows(rows: Sequence[Mapping[str, Any]], problems: dict[int, str]) -> list[ValidRow]:
     """The rows that are valid, whoever is a member now. The others go into `problems`."""

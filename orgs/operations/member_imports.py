@@ -1,7 +1,7 @@
 """Importing many members at once: all of them, or none."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,8 +49,12 @@ def import_members(
     *,
     dry_run: bool | None = None,
     unreadable: Mapping[int, str] | None = None,
+    approved: Collection[str] | None = None,
 ) -> ImportReport:
-    """Each row has its number as `row`. `unreadable` is what a file's reader found wrong."""
+    """Each row has its number as `row`. `unreadable` is what a file's reader found wrong.
+
+    With `approved`, the effects that a preview showed, the import has no other.
+    """
     problems = dict(unreadable or {})
     valid = check_rows(rows, problems)
     # First without the lock, so that only an import that changes something makes others wait.
@@ -60,6 +64,8 @@ def import_members(
     with locked_org(actor, org.id) as org:
         report = ImportReport(_plan(org, valid, problems), dry_run=False)
         steps = report.changing_steps
+        if approved is not None:
+            _require_approved(steps, set(approved))
         Member.objects.bulk_create(
             [step.member for step in steps],
             batch_size=_BATCH,
@@ -78,6 +84,17 @@ def _plan(org: Org, rows: Sequence[ValidRow], problems: dict[int, str]) -> list[
     if adding := sum(step.outcome == "created" for step in steps):
         require_room(Quota.MEMBERS, org.members.all(), adding)
     return steps
+
+
+def _require_approved(steps: Sequence[Step], approved: set[str]) -> None:
+    """Or an old preview would undo a demotion or a deletion that was made since."""
+    problems = {
+        step.row: f"The members have changed since the preview. It would now {effect}."
+        for step in steps
+        for effect in sorted(step.effects - approved)
+    }
+    if problems:
+        raise BadRows(problems)
 
 
 def _entry(actor: audit.Actor, step: Step) -> EventValues:

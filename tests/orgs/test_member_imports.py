@@ -179,3 +179,17 @@ def test_the_admin_site_says_what_is_wrong_even_after_a_preview(tenants, browser
 
     assert "2 email: The member bob@example.com has it." in page.words
     assert browser.post(list_url(Member, "import"), {"previewed": "x"}).status_code == 400
+
+
+@pytest.mark.any_database
+def test_an_old_preview_undoes_no_demotion_or_deletion(tenants, browser, upload):
+    previewed = upload(b"Name,Role\nzoe,\nadmin,admin\nbob,").context["previewed"]
+    tenants.as_root.patch(tenants.admin.path, {"role": "REGULAR"})
+    tenants.as_root.delete(tenants.bob.path)
+    before = state()
+
+    page = browser.submit(list_url(Member, "import"), previewed=previewed)
+
+    assert "It would now change the role of admin@example.com." in page.words
+    assert "It would now add bob@example.com." in page.words
+    assert state() == before
