@@ -63,10 +63,6 @@ class OutsideDocuments:
     _started_at: float = field(default_factory=time.monotonic)
     _fetched: dict[tuple[str, str], bytes | OutboundError] = field(default_factory=dict)
 
-    @property
-    def has_fetched(self) -> bool:
-        return bool(self._fetched)
-
     def read(self, url: str, accept: str, parse: Callable[[bytes], tuple[T, float]]) -> T:
         """`parse` also says for how many seconds a copy is good. One that fails is fetched anew."""
         copies, key = _copies_for(services().tenant_http), (url, accept)

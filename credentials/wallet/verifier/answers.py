@@ -44,16 +44,17 @@ def take_answer(actor: audit.Actor, form: FormBody) -> str | None:
         query = sdjwt.read_query(request.dcql_query)
         expected = Expectation(verification.org, query, request.client_id, request.nonce)
         report = check_vp_token(expected, fields["vp_token"])
-    if report.failures and not is_declined:
-        _save_result(actor, verification, report, None)
+    with transaction.atomic():
+        report.confirm()
+        is_refused = bool(report.failures) and not is_declined
+        code = new_secret() if request.redirect_uri and not is_refused else None
+        _save_result(actor, verification, report, code)
+    if is_refused:
         first = report.failures[0]
         raise invalid_request(f"The {first['check']} check failed. {first['detail']}")
-    if request.redirect_uri is None:
-        _save_result(actor, verification, report, None)
-        return None
-    response_code = new_secret()
-    _save_result(actor, verification, report, response_code)
-    return with_parameters(request.redirect_uri, response_code=response_code)
+    if request.redirect_uri and code:
+        return with_parameters(request.redirect_uri, response_code=code)
+    return None
 
 
 def _posted(form: FormBody) -> tuple[Verification, OpenRequest, Mapping[str, Any]]:
@@ -121,11 +122,10 @@ def _save_result(
             "response_code_sha256": response_code and digest(response_code),
         }
     )
-    with transaction.atomic():
-        row = Verification.objects.filter(pk=verification.pk)
-        if not row.update(state=state, sealed=verification.sealed, ends_at=timezone.now()):
-            raise invalid_request("The request has been withdrawn.")
-        audit.record(type, actor, verification.org, verification.path, details)
+    row = Verification.objects.filter(pk=verification.pk)
+    if not row.update(state=state, sealed=verification.sealed, ends_at=timezone.now()):
+        raise invalid_request("The request has been withdrawn.")
+    audit.record(type, actor, verification.org, verification.path, details)
 
 
 def _describe_error(fields: Mapping[str, Any]) -> str:

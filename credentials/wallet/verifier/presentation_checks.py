@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
+from uuid import UUID
 
 from django.utils import timezone
 
@@ -13,6 +15,7 @@ from credentials.wallet.libraries import sdjwt
 from credentials.wallet.trust.issuer_trust import AcceptedIssuer, accept_issuer
 from credentials.wallet.trust.outside_documents import OutsideDocuments
 from credentials.wallet.verifier.status_check import check_status
+from orgs.locking import lock_orgs
 from orgs.models import Org
 
 CHECKS = ("issuer", "signature", "disclosures", "key_binding", "status", "query")
@@ -35,6 +38,10 @@ class Report:
 
     check_results: list[dict[str, Any]] = field(default_factory=list)
     credentials: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    # Passed checks that an org here can still overturn: its id, the result, and the check itself.
+    _revocable: list[tuple[UUID, dict[str, Any], Callable[[], object]]] = field(
+        default_factory=list
+    )
 
     @property
     def failures(self) -> list[dict[str, Any]]:
@@ -52,18 +59,22 @@ class Report:
         except sdjwt.SdJwtError as error:
             self.add(query_id, check, False, str(error))
 
+    def repeat_at_commit(self, org: Org, check: Callable[[], object]) -> None:
+        """The check that has just passed rests on this org's rows. It must fetch nothing."""
+        self._revocable.append((org.id, self.check_results[-1], check))
+
+    def confirm(self) -> None:
+        """Call in the transaction that saves the result, which then follows every revocation."""
+        lock_orgs({org_id for org_id, _, _ in self._revocable})
+        for _, result, check in self._revocable:
+            try:
+                check()
+            except sdjwt.SdJwtError as error:
+                result.update(passed=False, detail=f"{error}.")
+
 
 def check_vp_token(expected: Expectation, vp_token: object) -> Report:
-    documents = OutsideDocuments(expected.verifier.id)
-    report = _check_all(expected, documents, vp_token)
-    if documents.has_fetched and not report.failures:
-        # While we waited, the org may have ended its trust or revoked another of the credentials.
-        return _check_all(expected, documents, vp_token)
-    return report
-
-
-def _check_all(expected: Expectation, documents: OutsideDocuments, vp_token: object) -> Report:
-    report = Report()
+    report, documents = Report(), OutsideDocuments(expected.verifier.id)
     with report.check(None, "query"):
         presented = _presentations(expected.query, vp_token)
         for query_id, texts in presented.items():
@@ -85,8 +96,10 @@ def _check_presentation(
         return
 
     with report.check(query_id, "issuer") as passed:
-        issuer = accept_issuer(expected.verifier, credential, now)
+        accept = partial(accept_issuer, expected.verifier, credential, now)
+        issuer = accept()
         passed(issuer.reason)
+        report.repeat_at_commit(expected.verifier, accept)
 
     if issuer:
         with report.check(query_id, "signature") as passed:
@@ -106,7 +119,10 @@ def _check_presentation(
 
     if issuer and is_signed:
         with report.check(query_id, "status") as passed:
-            passed(check_status(credential, issuer, documents))
+            read_status = partial(check_status, credential, issuer, documents)
+            passed(read_status())
+            if issuer.hosted:
+                report.repeat_at_commit(issuer.hosted, read_status)
 
     if issuer and is_signed and disclosed:
         with report.check(query_id, "query") as passed:

@@ -7,7 +7,8 @@ import pytest
 import time_machine
 
 from authority import sdjwt
-from tests.support.presentations import CHECKS, Asked, Held, failures, query_for, wanted
+from credentials.wallet.verifier import answers
+from tests.support.presentations import CHECKS, Asked, Held, failures, query_for, trust, wanted
 from tests.support.sdjwt import disclosure, new_signer
 from tests.support.wallets import CLAIMS
 
@@ -188,3 +189,22 @@ def test_a_malformed_vp_token_fails_the_request(issuer, held):
     asked = Asked(issuer)
     response = asked.post({"state": asked.claims["state"], "vp_token": "[" * 50_000})
     assert_only(asked.outcome(response), "query", "must be a JSON object")
+
+
+@pytest.mark.parametrize("check", ["issuer", "status"])
+def test_what_is_revoked_after_the_checks_does_not_commit(issuer, neighbour, monkeypatch, check):
+    entry, held = trust(issuer, org=neighbour.name), Held.from_org(neighbour)
+    [record], check_vp_token = neighbour.records(), answers.check_vp_token
+
+    def check_and_then_revoke(*arguments):
+        report = check_vp_token(*arguments)
+        assert report.failures == []
+        if check == "issuer":
+            issuer.api.delete(entry["self"])
+        else:
+            neighbour.api.post(f"{record['self']}/revoke")
+        return report
+
+    monkeypatch.setattr(answers, "check_vp_token", check_and_then_revoke)
+
+    assert list(failures(issuer, held)) == [check]
