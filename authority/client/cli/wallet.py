@@ -44,7 +44,9 @@ class _Wallet(click.Group):
 def command() -> None:
     """Issue credentials to people's wallets, and check what wallets present.
 
-    To begin, choose the org's profile: veraid org update ORG --wallet-profile haip
+    \b
+    To begin, choose the org's profile:
+      veraid org update ORG --wallet-profile haip
     """
 
 
@@ -85,7 +87,10 @@ def show(api: Management, out: Printer, org: str, pem: str | None) -> None:
 @click.option("--own-root", is_flag=True, help="Return to the org's own root.")
 @managing
 def certify(api: Management, _: Printer, org: str, file: str | None, own_root: bool) -> None:
-    """Sign under the chain in FILE, an outside authority's answer to `show --pem csr`."""
+    """Sign under an outside authority's certificate.
+
+    FILE holds the chain that it issued for the request from `veraid wallet show ORG --pem csr`.
+    """
     if own_root == (file is not None):
         raise InvalidValue("Give either the chain's FILE or --own-root.")
     chain = file and read_certificates_pem(file)

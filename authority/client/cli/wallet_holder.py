@@ -32,7 +32,10 @@ _DEFAULT_FILE = "credential.sd-jwt"
 @click.option("--tx-code", metavar="CODE", help="The code that came apart from the link.")
 @options.allow_http_option
 def receive(link: str, output: str, tx_code: str | None, allow_http: bool) -> None:
-    """Collect the credential that LINK offers into FILE, and its private key into FILE.key."""
+    """Collect an offered credential, as a wallet would.
+
+    It goes into FILE, and its private key into FILE.key.
+    """
     if output == "-":
         raise InvalidValue("Give -o a file's name: the private key is kept beside it.")
     key_name = f"{output}.key"
@@ -70,9 +73,10 @@ def _ask_tx_code() -> str:
 @api_commands.yes_option
 @options.allow_http_option
 def present(link: str, files: tuple[str, ...], yes: bool, allow_http: bool) -> None:
-    """Answer the request at LINK from the credentials in each FILE, by default credential.sd-jwt.
+    """Answer a request for a credential, as a wallet would.
 
-    It shows what it will disclose, and asks before it sends anything.
+    It chooses from the credentials in each FILE, by default credential.sd-jwt. It shows what it
+    will disclose, and asks before it sends anything.
     """
     held = [_read_held(name) for name in files or [_DEFAULT_FILE]]
     http = WalletHttp(allow_http=allow_http)

@@ -1,5 +1,7 @@
 """`veraid wallet offer`"""
 
+import re
+
 import click
 
 from authority.client.cli import options
@@ -61,9 +63,14 @@ def offer(
     link = str(made.get("deep_link"))
     draw_qr_code(link)
     say(link)
-    note(f"Scan the code or open the link by {made.get('expires_at')}. It works once.")
+    note(f"Scan the code or open the link by {expiry_of(made)}. It works once.")
     if code := made.get("tx_code"):
         note(f"Send this code to the holder by another way: {code}")
+
+
+def expiry_of(made: Record) -> str:
+    """To the second."""
+    return re.sub(r"\.\d+", "", str(made.get("expires_at")))
 
 
 def _value(credential_type: Record, name: str, text: str) -> object:

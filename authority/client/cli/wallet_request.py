@@ -10,6 +10,7 @@ from authority.client.cli.api_commands import Printer, field, managing_by_api_ke
 from authority.client.cli.inputs import read_json_object
 from authority.client.cli.qr_code import draw_qr_code
 from authority.client.cli.terminal import note, say, show_fields, show_json, show_table
+from authority.client.cli.wallet_offer import expiry_of
 from authority.client.cli.wallet_type import TYPE_HELP, vct_of
 from authority.client.http import encode_query
 from authority.client.management import Management, Record, given
@@ -43,9 +44,9 @@ def request(
     expires_in: int | None,
     no_wait: bool,
 ) -> None:
-    """Ask for a credential: draw the QR code, and wait for the result. Needs VERAID_API_KEY.
+    """Ask a wallet for a credential, and wait for the result.
 
-    Exits with 1 unless every check passes.
+    It draws the QR code, and exits with 1 unless every check passes. It needs VERAID_API_KEY.
     """
     if file is not None and reference is None and not claims:
         query = read_json_object(file)
@@ -65,7 +66,7 @@ def request(
         say(f"{session_id} {link}")
         return
     note(link)
-    note(f"Waiting until {made.get('expires_at')} for a wallet to answer session {session_id}.")
+    note(f"Waiting until {expiry_of(made)} for a wallet to answer session {session_id}.")
     while (answer := _read_result(api, session_id)).get("status") == "pending":
         time.sleep(_POLL_SECONDS)
     _show_result(out, answer)

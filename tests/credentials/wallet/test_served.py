@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 from tests.support.api import Api
+from tests.support.presentations import Asked, Held
 from tests.support.programs import ROOT, free_port
 from tests.support.wallets import IssuingOrg
 
@@ -32,6 +33,12 @@ def test_a_flow_crosses_replicas_and_each_shows_a_revocation_at_once(installatio
     issuer.api.post(f"{issuer.records()[0]['self']}/revoke")
 
     assert [issuer.is_revoked(text) for text in texts for _ in range(2)] == [False] * 2 + [True] * 2
+    held = Held.from_org(issuer)
+    for _ in range(2):  # Each makes three public requests, so the replicas change places.
+        asked = Asked(issuer)
+        assert asked.outcome(asked.answer(held)) == {}
+        assert asked.answer(held).status_code == 400
+        assert asked.made["request_uri"].rpartition("/")[2] not in installation.log
     assert "Quillfeather" not in installation.log
     assert not any(record["offerId"] in installation.log for record in issuer.records())
     assert [entry for entry in installation.log_entries() if entry["level"] == "error"] == []

@@ -9,8 +9,11 @@ import time_machine
 from authority import sdjwt
 from credentials.wallet.models import Verification
 from tests.support.api import Api, refusal
-from tests.support.presentations import Asked, post_request, query_for, wanted
+from tests.support.aws_kms import AwsKms
+from tests.support.clouds import loopback_only
+from tests.support.presentations import Asked, Held, failures, post_request, query_for, wanted
 from tests.support.threads import while_signing
+from tests.support.wallets import IssuingOrg
 
 pytestmark = pytest.mark.any_database
 
@@ -153,3 +156,15 @@ def test_a_key_that_is_revoked_while_the_request_is_signed_makes_none(tenants, i
 
     assert refusal(response) == (401, "api-key-invalid")
     assert not Verification.objects.exists()
+
+
+def test_a_query_that_aws_could_not_sign_is_refused_when_it_is_made(tenants, configure, tmp_path):
+    with loopback_only(tmp_path), AwsKms().serving() as kms:
+        configure(KMS_ADAPTER="AWS", **kms.environment)
+        issuer = IssuingOrg(tenants.as_root, tenants.org.path)
+
+        response = post_request(issuer, query_for("t" * 4000))
+
+        assert refusal(response) == (400, "invalid-request")
+        assert "so long a query" in response.json()["detail"]
+        assert failures(issuer, Held.from_org(issuer)) == {}
