@@ -1,5 +1,6 @@
 """A member, and what they hold."""
 
+import re
 from datetime import datetime
 
 from django.db import models
@@ -107,6 +108,15 @@ class ApiKey(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def mark_replaced(self, at: datetime) -> None:
+        """The name goes to the successor, so that a script which rotates by name can run again."""
+        suffix = f" (replaced {at:%Y-%m-%d %H:%M:%S})"
+        self.name = self.name[: 100 - len(suffix)] + suffix
+
+    @property
+    def is_replaced(self) -> bool:
+        return re.search(r" \(replaced [0-9: -]{19}\)\Z", self.name) is not None
 
     @property
     def path(self) -> str:

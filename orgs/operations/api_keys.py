@@ -1,7 +1,6 @@
 """API keys. Only a digest is stored, and 192 random bits need no slow hash."""
 
 import hashlib
-import re
 import secrets
 from datetime import UTC, datetime, timedelta
 
@@ -20,7 +19,6 @@ DEFAULT_OVERLAP_SECONDS = 86_400
 _MAX_NAME_LENGTH = 100
 _MAX_OVERLAP_DAYS = 90
 _LAST_EXPIRY = datetime(9999, 12, 31, tzinfo=UTC)
-_REPLACED = re.compile(r" \(replaced [0-9: -]{19}\)\Z")
 
 
 def api_key_not_found() -> Problem:
@@ -51,7 +49,7 @@ def rotate_api_key(
     with locked_member(actor, key.member) as member:
         if not (old := member.api_keys.filter(pk=key.pk).first()):
             raise api_key_not_found()
-        if _REPLACED.search(old.name):
+        if old.is_replaced:
             raise Problem(ProblemType.API_KEY_REPLACED, "Rotate its successor instead.")
         now = timezone.now()
         if old.expires_at and not expires_at:
@@ -59,9 +57,7 @@ def rotate_api_key(
         successor, secret = _add_key(actor, member, old.name, expires_at, replaces=old.path)
         end = now + timedelta(seconds=overlap_seconds)
         old.expires_at = min(end, old.expires_at or end)
-        # The name goes to the successor, so that a script which rotates by name can run again.
-        suffix = f" (replaced {now:%Y-%m-%d %H:%M:%S})"
-        old.name = old.name[: _MAX_NAME_LENGTH - len(suffix)] + suffix
+        old.mark_replaced(now)
         old.save(update_fields=["name", "expires_at"])
         details = {
             "name": successor.name,

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, Literal
-
-from django.db.models import Q
 
 from authority.api.fields import letters_of
 from authority.text import ascii_lower, comparable_name
@@ -14,7 +13,7 @@ from orgs.models import Member, Org, Role
 
 Outcome = Literal["created", "updated", "unchanged"]
 
-_BATCH = 300
+_BATCH = 900
 _ROLES = {
     **dict.fromkeys(("admin", "orgadmin", "administrator"), Role.ORG_ADMIN),
     **dict.fromkeys(("regular", "member", "user"), Role.REGULAR),
@@ -76,10 +75,12 @@ def check_rows(rows: Sequence[Mapping[str, Any]], problems: dict[int, str]) -> l
 
 def plan_steps(org: Org, rows: Sequence[ValidRow], problems: dict[int, str]) -> list[Step]:
     """A step for each row that agrees with the members as they are. It writes nothing."""
-    members = {member.pk: member for member in _candidates(org, rows)}.values()
-    by_name = {member.folded_name: member for member in members}
-    by_look = {comparable_name(member.name): member for member in members if member.name}
-    by_email = {member.folded_email: member for member in members if member.email}
+    namesakes = list(_having(org, "folded_name", [row.folded_name for row in rows]))
+    by_name = {member.folded_name: member for member in namesakes}
+    by_look = _lookalikes(org, [row for row in rows if row.folded_name not in by_name])
+    by_email = {member.folded_email: member for member in namesakes if member.email}
+    emails = [row.folded_email for row in rows if row.email and row.folded_email not in by_email]
+    by_email |= {member.folded_email: member for member in _having(org, "folded_email", emails)}
     steps = []
     for row in rows:
         member = by_name.get(row.folded_name) or by_look.get(row.compared_name)
@@ -111,17 +112,16 @@ def _check_row(row: Mapping[str, Any]) -> ValidRow:
     return ValidRow(row["row"], name, fold_name(name), compared_name, email or None, known_role)
 
 
-def _candidates(org: Org, rows: Sequence[ValidRow]) -> Iterator[Member]:
-    yield from org.members.filter(compared_name=None, name__isnull=False)  # Written by 1.0.0.
-    for start in range(0, len(rows), _BATCH):
-        batch = rows[start : start + _BATCH]
-        # One query each, since a planner uses no index for the three together.
-        for match in (
-            Q(compared_name__in=[row.compared_name for row in batch]),
-            Q(folded_name__in=[row.folded_name for row in batch]),
-            Q(folded_email__in=[row.folded_email for row in batch]),
-        ):
-            yield from org.members.filter(match)
+def _lookalikes(org: Org, rows: Sequence[ValidRow]) -> dict[str, Member]:
+    """Compared afresh, since release 1.0.0 neither fills in `compared_name` nor updates it."""
+    unfilled = org.members.filter(compared_name=None, name__isnull=False) if rows else ()
+    members = chain(unfilled, _having(org, "compared_name", [row.compared_name for row in rows]))
+    return {comparable_name(member.name): member for member in members if member.name}
+
+
+def _having(org: Org, column: str, values: Sequence[str | None]) -> Iterator[Member]:
+    for start in range(0, len(values), _BATCH):
+        yield from org.members.filter(**{f"{column}__in": values[start : start + _BATCH]})
 
 
 def _step(org: Org, row: ValidRow, member: Member | None, has_email: Member | None) -> Step:

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from unittest import mock
 from urllib.parse import parse_qs, urljoin, urlsplit
 
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 from django.urls import resolve
 
@@ -120,6 +121,11 @@ def collect(request, browser, configure):
     pages |= crawl(browser, "/admin/", *map(url_of, rows))
     pages |= dict(unlinked(browser, pages))
     ticked = {"action": "delete_ticked", "_selected_action": [org.pk, tenants.other_org.pk]}
+
+    def upload(text):
+        file = SimpleUploadedFile("members.csv", text.encode())
+        return browser.submit(list_url(Member, "import"), org=org.name, file=file)
+
     return pages | {
         "a search with no match": browser.read(list_url(Member, org=org.id, q=LONG * 2)),
         "a refused form": browser.submit(list_url(Org, "add"), name="no domain"),
@@ -140,6 +146,8 @@ def collect(request, browser, configure):
         "discarding a key": browser.submit(
             url_of(org, "rotate"), delete=org.signing_keys.get(state="pending").pk
         ),
+        "an import's preview": upload(f"Name,Role,Team\n{LONG}2\nalice,admin"),
+        "a refused import": upload(f"Name,Email\nalice,{LONG}@example.org\n,a@example.com"),
         "no such page": browser.get(url_of(org).replace(str(org.pk), "gone")),
         "a mangled address": browser.get(list_url(Org, q="\0")),
         "a form that is out of date": Browser(enforce_csrf_checks=True).post("/admin/login/"),

@@ -35,7 +35,7 @@ def test_the_manual_leads_to_tokens_and_the_packages_own_client_gets_one(tmp_pat
         monkeypatch.delenv(name)
 
     with sandbox(tmp_path, port) as printed:
-        pasted = [line for line in printed if line.split()[0] == "export"]
+        pasted = [line for line in printed if line.startswith("  export VERAID_")]
         done = subprocess.run(
             ["bash", "-xeo", "pipefail", "-c", "\n".join([*pasted, *steps])],
             cwd=tmp_path,

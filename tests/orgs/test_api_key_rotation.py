@@ -77,3 +77,4 @@ def test_the_admin_site_rotates_a_key(tenants, browser, old):
 
     assert works({"key": re.search("veraid_[0-9a-f]+", page.words)[0]}, hours=2)
     assert [works(old), works(old, hours=1)] == [True, False]
+    assert url not in browser.read(url_of(tenants.alice)).text
