@@ -171,7 +171,7 @@ def _bare_host(url: str) -> str | None:
     except ValueError:
         return None
     is_bare = url in (f"https://{parts.netloc}", f"https://{parts.netloc}/")
-    return ascii_lower(parts.netloc) if is_bare else None
+    return ascii_lower(re.sub(r":[0-9]{1,5}\Z", "", parts.netloc)) if is_bare else None
 
 
 def _is_authority(_: object, __: object, constraints: x509.BasicConstraints) -> None:

@@ -40,8 +40,15 @@ def test_our_leaf_leads_to_our_root_and_names_only_its_issuer():
 def test_a_dns_name_covers_the_host_but_not_the_tenants_on_it():
     _, leaf = certify("leaf", x509.SubjectAlternativeName([x509.DNSName("Issuer.example")]))
     sdjwt.Chain((leaf,)).check_name("https://issuer.example")
+    sdjwt.Chain((leaf,)).check_name("https://issuer.example:8443/")
 
-    for other in ("https://issuer.example/a.example", "http://issuer.example", "issuer.example"):
+    for other in (
+        "https://issuer.example/a.example",
+        "https://issuer.example:1@b.example",
+        "https://b.example@issuer.example",
+        "http://issuer.example",
+        "issuer.example",
+    ):
         with pytest.raises(sdjwt.InvalidChain):
             sdjwt.Chain((leaf,)).check_name(other)
 
