@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from django.utils import timezone
 
 from authority.api.problems import Problem, ProblemType, field_problem
+from authority.config import current_config
 from authority.config.quotas import Quota
 from orgs import audit
 from orgs.locking import locked_member
@@ -54,7 +55,7 @@ def rotate_api_key(
         now = timezone.now()
         if old.expires_at and not expires_at:
             expires_at = now + min(old.expires_at - old.created_at, _LAST_EXPIRY - now)
-        successor, secret = _add_key(actor, member, old.name, expires_at, replaces=old.path)
+        successor, secret = _add_key(actor, member, old.name, expires_at, replaces=old)
         end = now + timedelta(seconds=overlap_seconds)
         old.expires_at = min(end, old.expires_at or end)
         old.mark_replaced(now)
@@ -69,18 +70,34 @@ def rotate_api_key(
 
 
 def _add_key(
-    actor: audit.Actor, member: Member, name: str, expires_at: datetime | None, **details: object
+    actor: audit.Actor,
+    member: Member,
+    name: str,
+    expires_at: datetime | None,
+    replaces: ApiKey | None = None,
 ) -> tuple[ApiKey, str]:
     if expires_at and expires_at <= timezone.now():
         raise field_problem("expiresAt", "Choose a time in the future.")
-    require_room(Quota.API_KEYS, member.api_keys.all())
+    _make_room(member, keeping=replaces)
     secret = API_KEY_PREFIX + secrets.token_hex(24)
     key = member.api_keys.create(
         name=name, key_sha256=api_key_digest(secret), expires_at=expires_at
     )
-    details |= {"name": name, "expiresAt": expires_at and expires_at.isoformat()}
+    details = {"name": name, "expiresAt": expires_at and expires_at.isoformat()}
+    details |= {"replaces": replaces.path} if replaces else {}
     audit.record_for_member(EventType.API_KEY_CREATED, actor, member, key.path, details)
     return key, secret
+
+
+def _make_room(member: Member, keeping: ApiKey | None) -> None:
+    """Expired keys give way, or a script that makes short-lived ones would one day be refused."""
+    keys = member.api_keys.all()
+    excess = keys.count() + 1 - current_config().quotas[Quota.API_KEYS]
+    if excess > 0:
+        expired = keys.filter(expires_at__lte=timezone.now())
+        expired = expired.exclude(pk=keeping.pk) if keeping else expired
+        keys.filter(pk__in=expired.order_by("expires_at").values("pk")[:excess]).delete()
+    require_room(Quota.API_KEYS, keys)
 
 
 def revoke_api_key(actor: audit.Actor, key: ApiKey) -> None:

@@ -1,5 +1,9 @@
-import pytest
+from datetime import timedelta
 
+import pytest
+from django.utils import timezone
+
+from orgs.models import ApiKey
 from tests.support.api import refusal, spec_body
 from tests.support.tenants import private_key, public_key_base64
 from tests.support.threads import together
@@ -58,3 +62,19 @@ def test_a_race_does_not_pass_the_quota_of_members(transactional_db, tenants, co
 
     assert sorted(together(add, range(8))) == [200] * 2 + [409] * 6
     tenants.as_outsider.create(f"{tenants.other_org.path}/members", {"role": "REGULAR"})
+
+
+def test_expired_api_keys_give_way_to_new_ones(tenants, configure):
+    configure(AUTHORITY_MAX_API_KEYS="3")
+    path = f"{tenants.alice.path}/api-keys"
+    keys = {name: tenants.as_alice.create(path, {"name": name}) for name in "abc"}
+    for days, name in enumerate("ab", start=1):
+        end = timezone.now() - timedelta(days=days)
+        ApiKey.objects.filter(name=name).update(created_at=end - timedelta(days=1), expires_at=end)
+
+    tenants.as_alice.create(path, {"name": "d"})
+
+    assert sorted(key["name"] for key in tenants.as_alice.read_all(path)) == ["a", "c", "d"]
+    assert refusal(tenants.as_alice.post(f"{keys['a']['self']}/rotate", {})) == FULL
+    tenants.as_alice.create(f"{keys['c']['self']}/rotate", {})
+    assert refusal(tenants.as_alice.post(path, {"name": "e"})) == FULL
