@@ -1,6 +1,7 @@
 import base64
 import uuid
 from datetime import timedelta
+from unittest import mock
 
 import pytest
 import time_machine
@@ -9,10 +10,11 @@ from django.utils import timezone
 
 from authority.api.problems import Problem
 from authority.jobs.models import Job
+from awala import intake
 from awala.models import BundleRequest, SharedPda
 from awala.operations import requests_with_progress, retry_now
 from orgs import jobs
-from orgs.models import Event
+from orgs.models import Event, MemberKey
 from tests.support.api import refusal
 from tests.support.awala import BUNDLE_REQUEST, PDA, Sender, accepted, encode
 from tests.support.http import Reply
@@ -176,3 +178,20 @@ def test_a_retry_is_audited_and_waits_for_nothing_but_the_start_date(alice, key_
     alice.request_bundle(key_id)
     with pytest.raises(Problem, match="replaced"):
         retry_now(TESTER, request)
+
+
+def test_a_request_by_id_is_for_that_registration_alone(tenants, alice, key_id):
+    other_id = tenants.add_key(tenants.outsider)["id"]
+
+    alice.request_bundle(other_id)
+
+    assert str(BundleRequest.objects.get().key_id) == other_id
+
+
+def test_a_key_deleted_while_its_request_is_checked_is_unknown(alice, key_id):
+    with mock.patch.object(
+        intake, "lock_orgs", side_effect=lambda _: MemberKey.objects.all().delete()
+    ):
+        response = alice.send(BUNDLE_REQUEST, alice.bundle_request(key_id))
+
+    assert refusal(response) == (400, "bundle-request-unknown-key")

@@ -270,3 +270,23 @@ def test_a_flood_of_refusals_is_counted_in_a_few_entries(tenants):
     assert expired["details"]["reason"] == "jwt-verification-expired-jwt"
     assert len(flood) == MAX_ENTRIES
     assert sum(event["count"] for event in flood) == 50
+
+
+@pytest.mark.any_database
+def test_a_good_token_counts_under_no_other_scheme(tenants):
+    spec = tenants.add_spec()
+    headers = {"Authorization": f"Basic {tenants.token(spec)}"}
+
+    assert tenants.exchange(spec, headers=headers).status_code == 401
+
+
+@pytest.mark.any_database
+def test_a_replay_costs_the_key_no_signature(tenants):
+    spec = tenants.add_spec(singleUse=True)
+    token = tenants.token(spec)
+    tenants.verify(tenants.exchange(spec, token))
+
+    with mock.patch.object(SoftwareKeyStore, "sign") as sign:
+        assert tenants.exchange(spec, token).status_code == 401
+
+    sign.assert_not_called()

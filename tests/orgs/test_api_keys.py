@@ -139,3 +139,20 @@ def test_a_server_with_no_identity_provider_is_usable(tenants, configure):
     assert refusal(tenants.as_admin.get("/me")) == (401, "jwt-verification-invalid-jwt")
     body = {"name": "carol", "role": "REGULAR"}
     assert as_key_of(tenants.admin).create(f"{tenants.org.path}/members", body)["name"] == "carol"
+
+
+@pytest.mark.any_database
+@pytest.mark.parametrize("scheme", ["Basic", "DPoP"])
+def test_a_key_counts_under_no_other_scheme(tenants, scheme):
+    _, secret = create_api_key(TESTER, tenants.alice, "ci")
+
+    assert Api({"Authorization": f"{scheme} {secret}"}).get("/me").status_code == 401
+
+
+@pytest.mark.any_database
+def test_only_the_key_that_was_sent_counts_as_used(tenants):
+    unused, _ = create_api_key(TESTER, tenants.alice, "unused")
+
+    as_key_of(tenants.alice).read("/me")
+
+    assert ApiKey.objects.get(last_used_at=None) == unused

@@ -95,3 +95,26 @@ def test_grants_are_logged_at_debug_and_denials_at_info(tenants):
         ("access granted", "debug", "admin@example.com"),
         ("access denied", "info", "alice@example.com"),
     ]
+
+
+@pytest.mark.any_database
+def test_a_person_in_two_orgs_has_each_orgs_own_role(tenants):
+    body = {"name": "guest", "email": tenants.alice.email, "role": "ORG_ADMIN"}
+    tenants.as_root.create(f"{tenants.other_org.path}/members", body)
+
+    assert tenants.as_alice.read(tenants.other_org.path)
+    assert tenants.as_alice.read(tenants.alice.path)
+    assert refusal(tenants.as_alice.get(tenants.org.path)) == (403, "forbidden")
+
+
+@pytest.mark.any_database
+def test_an_issuer_too_long_to_match_safely_is_refused(tenants, configure):
+    configure(
+        OAUTH2_TOKEN_ISSUER="",
+        OAUTH2_TOKEN_ISSUER_REGEX=r"https://a\.example/.*",
+        OAUTH2_JWKS_URL=tenants.provider.jwks_uri,
+    )
+    short, long = (f"https://a.example/{'x' * length}" for length in (1, 2048))
+
+    assert tenants.signed_in(SUPER_ADMIN, iss=short).get("/me").status_code == 200
+    assert refusal(tenants.signed_in(SUPER_ADMIN, iss=long).get("/me")) == INVALID
