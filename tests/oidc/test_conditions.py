@@ -80,12 +80,16 @@ def test_a_bad_rule_is_refused_by_its_claims_name(rule):
         parse_conditions({"ref": rule})
 
 
-@pytest.mark.parametrize("name", ["", "a\x00", "\ud800", "/a~2", "/a~"], ids=ascii)
+@pytest.mark.parametrize(
+    "name", ["", "a\x00", "\ud800", "/a~2", "/a~", "a" * 2049], ids=lambda name: ascii(name)[:20]
+)
 def test_a_bad_name_is_refused(name):
     with pytest.raises(ValueError, match=r"printable|JSON Pointer"):
         parse_conditions({name: None})
     with pytest.raises(ValueError, match=r"printable|JSON Pointer"):
         ClaimCondition.equals(name, "a")
+    with pytest.raises(ValueError, match=r"printable|JSON Pointer"):
+        parse_conditions({name: {"glob": "*"}})
 
 
 def test_conditions_are_an_object_of_at_most_twenty():

@@ -243,6 +243,13 @@ def test_the_replay_id_survives_a_change_of_signature():
     assert verify(f"{signed_part}.{base64url(mirrored)}").replay_id == verify(original).replay_id
     assert verify(token(exp=T + 1)).replay_id != verify(original).replay_id
     assert verify(token(jti="once")).replay_id == "once"
+    assert verify(token(jti="")).replay_id != verify(token(jti="", exp=T + 1)).replay_id
+
+
+@pytest.mark.parametrize("constant", ["NaN", "Infinity", "-Infinity"])
+def test_claims_that_are_not_json_are_refused(constant):
+    with pytest.raises(InvalidToken):
+        verify(token(other=float(constant)))
 
 
 @pytest.mark.parametrize("jti", ["a\x00", "\ud800", "a" * 256])

@@ -342,4 +342,7 @@ def test_a_stranger_cannot_tell_whether_an_org_exists(tenants, resources):
             )
             assert real == absent == malformed, (method, route)
             response = resources.call(tenants.as_root, method, route, org="absent.example")
-            assert refusal(response) == (404, "org-not-found"), (method, route)
+            if route == ORG + "/drafts":  # A super admin checks a file before creating its org.
+                assert response.status_code == 200
+            else:
+                assert refusal(response) == (404, "org-not-found"), (method, route)

@@ -226,6 +226,15 @@ class TestGitHub:
             assert oauth_error(cross_check(**wrong)) == (401, "invalid_github_token"), wrong
         assert not issued().exists()
 
+    def test_a_bound_token_needs_a_proof_of_that_very_key(self, api, alice, cross_check, provider):
+        def ask_bound_to(jkt):
+            token = provider.mint(TOKEN_URL, actor="octocat", cnf={"jkt": jkt})
+            headers = {"DPoP": proof("POST", TOKEN_URL, nonce(api, alice.sign()))}
+            return ask(api, alice.sign(), headers, github_oidc_token=token, github_actor="octocat")
+
+        assert verified(api, ask_bound_to(thumbprint()))["azp"] == "octocat"
+        assert oauth_error(ask_bound_to("A" * 43)) == (401, "invalid_github_token")
+
     def test_an_outage_is_not_the_callers_fault(self, cross_check, configure):
         with Provider() as github:
             configure(AUTHORITY_BRIDGE_GITHUB_ISSUER=github.issuer)
