@@ -7,7 +7,13 @@ from cryptography.hazmat.primitives import serialization
 from jose import jwt
 
 from authority.client.keri.key_signers import file_signer
-from authority.client.keri.saved_files import chain_to, device_keys, read_links, read_log
+from authority.client.keri.saved_files import (
+    chain_to,
+    device_keys,
+    read_links,
+    read_log,
+    revoked_devices,
+)
 from authority.keri import key_hex
 from authority.veraid import InvalidValue
 from tests.support.api import ok
@@ -115,6 +121,19 @@ def test_a_log_is_read_as_it_was_saved(data):
 )
 def test_a_devices_chain_is_put_together_from_its_links(data):
     assert chain_to(device_keys(CHAIN)[1], read_links(data)) == CHAIN
+
+
+def test_a_device_that_another_device_revoked_is_sent_too():
+    own, revoked = Key(), {"revoked_at": "2026-01-01T00:00:00Z"}
+    links = [
+        link(DEVICE, AGENT, **revoked),
+        link(AGENT, DEVICE),
+        IDENTITY.delegate(DEVICE),
+        IDENTITY.delegate(own, **revoked),
+        Identity().delegate(Key(), **revoked),
+    ]
+
+    assert revoked_devices(IDENTITY.did, links) == [own.did, AGENT.did]
 
 
 @pytest.mark.parametrize(

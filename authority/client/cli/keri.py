@@ -11,10 +11,10 @@ from authority.client.cli.keri_options import find_log, find_signer, key_options
 from authority.client.cli.terminal import note
 from authority.client.errors import RequestFailed
 from authority.client.keri.auths_repository import Repository
+from authority.client.keri.saved_files import revoked_devices
 from authority.client.management import Management, Record, path_of
 from authority.client.references import member_path
-from authority.keri import KeriError, VerifiedLog, read_chain, registration_statement
-from authority.sdjwt import did_key
+from authority.keri import KeriError, VerifiedLog, registration_statement
 from authority.veraid import InvalidValue
 
 _COLLECTION = "keri-identities"
@@ -68,7 +68,7 @@ def register(
 ) -> None:
     """Tie an identity to a member, with a signature by its current key."""
     log = find_log(repository, did, kel)
-    revoked = [] if kel else _revoked_in(repository, log)
+    revoked = [] if kel else revoked_devices(log.state.did, repository.links())
     key_alias = key_alias or (None if key else "main")
     if not (signer := find_signer(repository, key_alias, key, [log.state.current_key])):
         raise InvalidValue(f"That key is not the log's current one, {log.state.keys_hex[-1]}.")
@@ -99,7 +99,7 @@ def update(
 ) -> None:
     """Send the latest log, and the devices that the repository has revoked."""
     log = find_log(repository, did, kel)
-    revoked = [] if kel else _revoked_in(repository, log)
+    revoked = [] if kel else revoked_devices(log.state.did, repository.links())
     path = path_of(_find(api, member, log.state.did))
     api.send("PATCH", path, _log_fields(log) | {"revokedDevices": revoked})
     out.one(api.read(path), _FIELDS)
@@ -158,12 +158,6 @@ def free(api: Management, _: Printer, did: str, yes: bool) -> None:
 
 def _log_fields(log: VerifiedLog) -> Record:
     return {"kel": log.events, "kelAttachments": log.attachments if any(log.attachments) else []}
-
-
-def _revoked_in(repository: Repository, log: VerifiedLog) -> list[str]:
-    links = [read_chain([link])[0] for link in repository.links()]
-    own = [link for link in links if link.issuer == log.state.did]
-    return [did_key(link.device_key) for link in own if link.is_revoked]
 
 
 def _find(api: Management, member: str, did: str | None) -> Record:

@@ -8,7 +8,7 @@ from typing import Any
 from authority.client.file_types import guess_kind
 from authority.client.management import Record
 from authority.keri import DID_PREFIX, MalformedChain, VerifiedLog, read_chain, verify_log
-from authority.sdjwt import PublicKey
+from authority.sdjwt import PublicKey, did_key
 from authority.text import decode_text
 from authority.veraid import InvalidValue
 
@@ -61,6 +61,17 @@ def chain_to(device_key: PublicKey, links: list[Record]) -> list[Record]:
     if not chain[0]["issuer"].startswith(DID_PREFIX):
         raise InvalidValue(f"The attestation of {chain[0]['issuer'][:100]} is missing: add it.")
     return chain
+
+
+def revoked_devices(did: str, links: Iterable[Record]) -> list[str]:
+    """Those that the identity has revoked, or that one of its devices has, however far down."""
+    unvisited = [read_chain([link])[0] for link in links]
+    issuers, revoked = {did}, []
+    while issued := [link for link in unvisited if link.issuer in issuers]:
+        unvisited = [link for link in unvisited if link.issuer not in issuers]
+        issuers = {link.subject for link in issued}
+        revoked += [did_key(link.device_key) for link in issued if link.is_revoked]
+    return revoked
 
 
 def _json_values(data: bytes, wanted: str) -> Iterator[tuple[Any, str]]:
