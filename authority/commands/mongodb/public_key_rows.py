@@ -89,6 +89,7 @@ class BundleRequestImporter(Importer):
         pending = BundleRequest.objects.filter(key__in=list(self._keys.found))
         imported = ImportedRow.objects.filter(collection=self.collection).exclude(row_id=None)
         made_here = pending.exclude(pk__in=imported.values("row_id"))
+        self._keys_with_request = set(pending.values_list("key_id", flat=True))
         self._keys_with_own_request = set(made_here.values_list("key_id", flat=True))
 
     def convert(self, row: Row) -> BundleRequest:
@@ -96,6 +97,9 @@ class BundleRequestImporter(Importer):
         if key.id in self._keys_with_own_request:
             raise LeftOut("Its member has since sent a request to this server.")
         start_at, address = row.time("memberBundleStartDate"), _return_address(row)
+        if key.id in self._keys_with_request:
+            row.alterations.append("It replaces the earlier request for the same key.")
+        self._keys_with_request.add(key.id)
         return schedule_bundle(self.run.actor, key, start_at, address)
 
 

@@ -104,6 +104,18 @@ def test_each_row_and_the_run_are_audited_and_requests_are_queued(old, import_du
     assert SignatureSpec.objects.get().created_at == CREATED_AT
 
 
+def test_a_request_that_replaces_another_for_its_key_is_listed(old, import_dump):
+    old.org()
+    key = old.key(old.member())
+    first, second = old.request(key), old.request(key, peerId="0b0b")
+
+    report = import_dump()
+
+    assert "replaces the earlier request" in line_about(report, second)
+    assert str(first["_id"]) not in report
+    assert BundleRequest.objects.get().peer_id == "0b0b"
+
+
 @pytest.fixture
 def invalid_rows(old, monkeypatch):
     """Each with its cause, beside one sound org, member and key."""
