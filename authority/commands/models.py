@@ -2,7 +2,10 @@ from django.db import models
 
 
 class ImportedRow(models.Model):
-    """A row that `import_mongodb` has taken. It outlives the row, which so never comes back."""
+    """A row that `import_mongodb` has taken. It outlives the row, which so never comes back.
+
+    In the collection `clashes`, it is a row that was refused for having the name of `row_id`.
+    """
 
     # A digest of the collection and the row's id, since an import token's id is its secret.
     id = models.UUIDField(primary_key=True)

@@ -14,14 +14,16 @@ from django.utils import timezone
 
 from authority.api.problems import Problem
 from authority.commands.models import ImportedRow
-from authority.commands.mongodb.errors import BadRow, LeftOut
+from authority.commands.mongodb.errors import BadRow, Clash, LeftOut
 from authority.commands.mongodb.report import Report, Section
 from authority.commands.mongodb.rows import Row
+from authority.database import format_id
 from orgs.audit import Actor
 
 T = TypeVar("T")
 
 BATCH_SIZE = 500
+_CLASHES = "clashes"
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Importer(ABC):
         records = ImportedRow.objects.in_bulk(ids)
         self.prepare([row for row, id in zip(rows, ids, strict=True) if id not in records])
         ImportedRow.objects.filter(pk__in=list(records)).update(run_id=self.run.id)
+        clashes = ImportedRow.objects.in_bulk([record_id(_CLASHES, id) for id in ids])
         unsaved: list[Model] = []
         for row, id in zip(rows, ids, strict=True):
             try:
@@ -74,9 +77,12 @@ class Importer(ABC):
                 if id in records:
                     self._recognize(row, records[id])
                 else:
+                    self._check_earlier_clash(row, clashes.get(record_id(_CLASHES, id)))
                     records[id] = self._take(row, id, unsaved)
             except (BadRow, Problem) as error:
                 self.note(Section.INVALID, row, str(error))
+                if isinstance(error, Clash):
+                    self._remember_clash(row, id, error.holder_id)
         self.model._default_manager.bulk_create(unsaved)
         ImportedRow.objects.bulk_create(each for each in records.values() if each._state.adding)
 
@@ -99,6 +105,23 @@ class Importer(ABC):
         self.run.report.known[self.collection] += 1
         if record.row_id and record.content_sha256 != row.content_sha256:
             self.note(Section.CHANGED, row, "Compare the two, and make the change by hand.")
+
+    def _remember_clash(self, row: Row, id: UUID, holder_id: UUID) -> None:
+        clash = ImportedRow(record_id(_CLASHES, id), _CLASHES, row.label, holder_id)
+        clash.content_sha256, clash.run_id = row.content_sha256, self.run.id
+        clash.save()
+
+    def _check_earlier_clash(self, row: Row, clash: ImportedRow | None) -> None:
+        """Or a member who was deleted here would come back as their namesake in the dump."""
+        if not (clash and clash.row_id and clash.content_sha256 == row.content_sha256):
+            return
+        holder = record_id(self.collection, clash.row_id)
+        is_in_dump = ImportedRow.objects.filter(pk=holder, run_id=self.run.id).exists()
+        if is_in_dump and not self.model._default_manager.filter(pk=clash.row_id).exists():
+            raise BadRow(
+                f"It clashes with {format_id(clash.row_id)}, which was deleted here but is still "
+                "in the dump."
+            )
 
     def _take(self, row: Row, id: UUID, unsaved: list[Model]) -> ImportedRow:
         record = ImportedRow(id, self.collection, row.label, run_id=self.run.id)

@@ -4,7 +4,7 @@ from contextlib import suppress
 from uuid import UUID
 
 from authority.commands.mongodb import parents
-from authority.commands.mongodb.errors import BadRow
+from authority.commands.mongodb.errors import BadRow, Clash
 from authority.commands.mongodb.importer import Importer
 from authority.commands.mongodb.rows import Row, quote
 from authority.database import format_id
@@ -46,9 +46,10 @@ class MemberImporter(Importer):
         for claim in claims:
             if holder := self._holders.get(claim):
                 field = _UNIQUE_COLUMNS[claim[0]]
-                raise BadRow(
+                raise Clash(
                     f"{field} {quote(row.text(field))}: The member {format_id(holder)} has the "
-                    "same one, perhaps in another case."
+                    "same one, perhaps in another case.",
+                    holder,
                 )
         self._holders |= dict.fromkeys(claims, member.id)
         details = {"name": member.name, "email": member.email, "role": str(member.role)}

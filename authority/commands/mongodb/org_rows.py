@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from authority.commands.models import ImportedRow
-from authority.commands.mongodb.errors import BadRow
+from authority.commands.mongodb.errors import BadRow, Clash
 from authority.commands.mongodb.formats import Document
 from authority.commands.mongodb.importer import Importer, Run, record_id
 from authority.commands.mongodb.rows import Row
@@ -79,8 +79,9 @@ class OrgImporter(Importer):
     def convert(self, row: Row) -> Org:
         key, proof = _adopted_key(row), self._proof_of[row]
         org = key.org
-        if Org.objects.filter(name=org.name).exists():
-            raise BadRow(f"There is already an org named {org.name}, here or earlier in the dump.")
+        if holder := Org.objects.filter(name=org.name).first():
+            cause = f"There is already an org named {org.name}, here or earlier in the dump."
+            raise Clash(cause, holder.id)
         if "failure" in proof:
             raise BadRow(proof["failure"])
         if owner := self._owners.get(proof["publicKey"]):

@@ -153,3 +153,43 @@ def test_doctor_asks_of_an_adopted_key_only_that_it_signs(old, import_dump, gcp)
     assert {finding.level for finding in check_key_stores(keys_in_use(None))} == {Level.OK}
     gcp.fail("sign", 403)
     assert Level.PROBLEM in {f.level for f in check_key_stores(keys_in_use(None))}
+
+
+@pytest.mark.parametrize("model", [Member, Org])
+def test_deleting_a_row_here_does_not_let_its_skipped_namesake_in(old, import_dump, as_root, model):
+    first = old.org()
+    if model is Member:
+        first = old.member(email="alice@example.com")
+        second = old.member("alice2", email="alice@example.com", role="org_admin")
+    else:
+        second = old.org("Example.COM.", "other.example")
+    import_dump("--skip-invalid")
+    import_dump("--skip-invalid")
+    as_root.delete(model.objects.get().path)
+
+    refused = section(import_dump("--skip-invalid"), "Cannot be imported")
+
+    assert f"{second['_id']}: It clashes with {first['_id']}, which was deleted here" in refused
+    assert not model.objects.exists()
+
+    old.collections["members" if model is Member else "orgs"].remove(first)
+    assert "Imported 1 row(s), and skipped 0." in import_dump()
+
+
+def test_a_skipped_namesake_is_imported_once_it_is_corrected(old, import_dump, as_root):
+    old.org()
+    alice, second = old.member(), old.member("ALICE")
+    import_dump("--skip-invalid")
+    as_root.delete(f"{ORG}/members/{alice['_id']}")
+    second["name"] = "alicia"
+
+    assert "Imported 1 row(s), and skipped 0." in import_dump()
+
+
+def test_an_org_that_was_made_here_can_be_deleted_to_make_way(tenants, old, import_dump):
+    old.org(owner="bridge")
+    import_dump("--skip-invalid")
+    tenants.org.members.all().delete()
+    assert tenants.as_root.delete(ORG).status_code == 204
+
+    assert "Imported 1 row(s), and skipped 0." in import_dump()
