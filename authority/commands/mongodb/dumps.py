@@ -23,6 +23,7 @@ OLDER_NAMES = {
     "member_key_import_tokens": "memberkeyimporttokenmodelschemas",
     "member_bundle_requests": "memberbundlerequestmodelschemas",
 }
+COLLECTIONS = [*OLDER_NAMES, "signature_specs"]
 
 _FILE_NAME = re.compile(r"(\w+)\.(bson|json|jsonl|ndjson|metadata\.json)(?:\.gz)?", re.IGNORECASE)
 _NOT_COLLECTIONS = ("prelude", "oplog")
@@ -47,7 +48,8 @@ Database = dict[str, Collection]
 
 def find_database(path: Path, name: str | None) -> Database:
     """The collections of the one database that has orgs, or of the one with this name."""
-    databases = _in_folder(path) if path.is_dir() else _in_archive(path)
+    with _reading(path):
+        databases = _in_folder(path) if path.is_dir() else _in_archive(path)
     names = sorted(
         key for key, held in databases.items() if {"orgs", OLDER_NAMES["orgs"]} & {*held}
     )
@@ -74,6 +76,7 @@ def _in_archive(path: Path) -> dict[str, Database]:
 
 def _in_folder(root: Path) -> dict[str, Database]:
     """mongodump makes a folder for each database, inside the one that it was given."""
+    next(root.iterdir(), None)  # `glob` would take a folder that we may not read for an empty one.
     databases = {root.resolve().name: _in_files(root)}
     for folder in sorted([*root.glob("*/"), *root.glob("*/*/")]):
         if database := _in_files(folder):
@@ -90,7 +93,8 @@ def _in_files(folder: Path) -> Database:
             continue
         name, kind = match.groups()
         if kind == "metadata.json":
-            described[name] = path
+            if name in (*COLLECTIONS, *OLDER_NAMES.values()):  # A view has no rows.
+                described[name] = path
         elif name in database:
             raise BadDump(f"{database[name].path} and {path} are both {name}. Remove one.")
         else:
@@ -103,13 +107,19 @@ def _in_files(folder: Path) -> Database:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[IO[bytes]]:
-    try:
+    with _reading(path):
         if path.exists() and not path.is_file():
             raise BadDump(f"{path} is not an ordinary file. Save the dump first: it is read twice.")
         with path.open("rb") as file:
             is_gzip = file.read(3) == _GZIP_MAGIC
             file.seek(0)
             yield cast("IO[bytes]", gzip.GzipFile(fileobj=file)) if is_gzip else file
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
     except UnicodeError:
         raise BadDump(f"Cannot read {path}: it is not text in UTF-8.") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):

@@ -7,7 +7,7 @@ import bson
 from django.db import transaction
 
 from authority.commands.mongodb import formats
-from authority.commands.mongodb.dumps import OLDER_NAMES, Database
+from authority.commands.mongodb.dumps import COLLECTIONS, OLDER_NAMES, Database
 from authority.commands.mongodb.importer import Importer, Run, batches
 from authority.commands.mongodb.member_rows import MemberImporter
 from authority.commands.mongodb.org_rows import OrgImporter, prove_keys
@@ -22,8 +22,6 @@ from authority.commands.mongodb.spec_rows import SpecImporter, discover_issuers
 from authority.server import startup
 from orgs import audit
 from orgs.models import EventType
-
-COLLECTIONS = [*OLDER_NAMES, "signature_specs"]
 
 # Told what is being done, to how many rows so far, and of how many.
 Progress = Callable[[str, int, int], None]

@@ -106,3 +106,16 @@ def test_among_several_databases_one_must_be_chosen(tmp_path):
     with pytest.raises(BadDump, match="--database: live, test"):
         read(path)
     assert read(path, "live") == {"orgs": ORGS}
+
+
+def test_a_view_needs_no_rows_beside_it(tmp_path):
+    write(tmp_path, "app/orgs.bson", BSON)
+    for name in "app/admins", "reports/sales":
+        write(tmp_path, f"{name}.metadata.json", '{"type": "view"}')
+
+    assert read(tmp_path) == {"orgs": ORGS}
+
+
+def test_a_path_that_cannot_be_looked_at_is_named(tmp_path):
+    with pytest.raises(BadDump, match="File name too long"):
+        read(tmp_path / ("a" * 300))

@@ -57,7 +57,7 @@ class Command(BaseCommand):
             except IntegrityError:
                 cause = "Someone else changed the same rows meanwhile"
                 raise CommandError(f"{cause}, so nothing was imported. Run this again.") from None
-            self._show(report, importing.COLLECTIONS)
+            self._show(report, dumps.COLLECTIONS)
             self._conclude(report, is_acceptable, flags["dry_run"])
 
     def _show_progress(self, step: str, done: int, total: int) -> None:
