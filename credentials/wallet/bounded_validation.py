@@ -34,14 +34,24 @@ class TooCostly(Exception):
     """The check would take more than its budget."""
 
 
+def start_budget(seconds: float) -> None:
+    _deadline.set(time.thread_time() + seconds)
+
+
+def require_time() -> None:
+    if time.thread_time() > _deadline.get():
+        raise TooCostly
+
+
 def bounded_validator(draft: Any, schema: Mapping[str, Any]) -> Validator:
     """Its budget starts now. Its registry is empty and fetches nothing."""
-    _deadline.set(time.thread_time() + _BUDGET_SECONDS)
+    start_budget(_BUDGET_SECONDS)
     validator: Validator = _bounded(draft)(schema, registry=Registry(), format_checker=_FORMATS)
     return validator
 
 
 def compile_pattern(pattern: str) -> Any:
+    require_time()
     options = re2.Options()
     options.max_mem, options.log_errors, options.never_capture = _MAX_PATTERN_BYTES, False, True
     try:
@@ -73,21 +83,15 @@ def _bounded(draft: Any) -> Any:
 
 def _timed(keyword: Keyword) -> Keyword:
     def check(validator: Any, rule: Any, instance: Any, schema: Any) -> Errors:
-        _require_time()
+        require_time()
         for error in keyword(validator, rule, instance, schema) or ():
-            _require_time()
+            require_time()
             yield error
 
     return check
 
 
-def _require_time() -> None:
-    if time.thread_time() > _deadline.get():
-        raise TooCostly
-
-
 def _matches(pattern: str, text: str) -> bool:
-    _require_time()
     compiled = compile_pattern(pattern)
     if compiled.programsize * len(text.encode()) > _MAX_SEARCH_STEPS:
         raise TooCostly

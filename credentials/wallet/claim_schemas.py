@@ -14,9 +14,16 @@ from referencing.exceptions import Unresolvable
 from referencing.jsonschema import specification_with
 
 from authority import sdjwt
-from credentials.wallet.bounded_validation import TooCostly, bounded_validator, compile_pattern
+from credentials.wallet.bounded_validation import (
+    TooCostly,
+    bounded_validator,
+    compile_pattern,
+    require_time,
+    start_budget,
+)
 
 MAX_SCHEMA_BYTES = 32 * 1024
+_BUDGET_SECONDS = 1.0
 _MAX_LIST_LENGTH = 500
 _MAX_RULE_LENGTH = 200
 
@@ -43,9 +50,15 @@ def check_schema(schema: Schema) -> None:
         raise ValueError(f"Send a schema of at most {MAX_SCHEMA_BYTES // 1024} KiB.")
     _check_lengths(schema)
     draft = _draft_of(schema)
+    start_budget(_BUDGET_SECONDS)
     _check_syntax(draft, schema)
     _check_describes_claims(schema)
-    keywords = {keyword for part in _checked_parts(draft, schema) for keyword in part}
+    try:
+        keywords = {keyword for part in _checked_parts(draft, schema) for keyword in part}
+    except TooCostly:
+        raise ValueError(
+            "Checking this schema takes too much work. Use fewer parts, references or patterns."
+        ) from None
     if keywords & _UNEVALUATED and keywords & {"$ref", "patternProperties"}:
         raise ValueError(
             '"unevaluatedProperties" and "unevaluatedItems" cannot share a schema with "$ref" or '
@@ -120,6 +133,7 @@ def _checked_parts(draft: Any, top: Schema) -> list[Schema]:
     nested: list[object] = [top]
     references: list[object] = []
     while nested or references:
+        require_time()
         part = nested.pop() if nested else _follow(references.pop(), draft, top, parts)
         if isinstance(part, dict) and id(part) not in parts:
             parts[id(part)] = part

@@ -247,6 +247,25 @@ def test_a_check_that_would_not_end_is_given_up(schema):
         claim_schemas.check_fit(schema, {"x": "ab" * 8000})
 
 
+@pytest.mark.parametrize(
+    "schema",
+    [
+        {"patternProperties": {rf"\pL{{40}}{number}": {} for number in range(1000)}},
+        {
+            "$defs": {"a": {"$anchor": "a"}},
+            "anyOf": [{"$ref": "#a"} for _ in range(500)],
+            "allOf": [{} for _ in range(500)],
+        },
+    ],
+    ids=["patterns", "references"],
+)
+def test_a_schema_that_is_costly_to_check_is_given_up(schema, monkeypatch):
+    monkeypatch.setattr(claim_schemas, "_BUDGET_SECONDS", 0.2)
+
+    with pytest.raises(ValueError, match="this schema takes too much work"):
+        claim_schemas.check_schema(schema)
+
+
 def test_the_order_of_a_schemas_claims_is_kept(issuer):
     names = ["zebra", "a", "middle"]
     type = issuer.add_type("ordered", schema={"properties": {name: {} for name in names}})
