@@ -9,6 +9,12 @@ from authority.sdjwt.dcql import ClaimQuery, CredentialQuery, Query
 from authority.sdjwt.disclosures import WITHHELD, Location, without_withheld
 from authority.sdjwt.errors import QueryNotMet, quoted
 
+# Each of a query's claims may name every element of a long array.
+MAX_VISITED_VALUES = 20_000
+
+ClaimPath = tuple[str | int | None, ...]
+Selection = list[tuple[Location, Any]]
+
 
 @dataclass(frozen=True, repr=False)
 class Match:
@@ -26,13 +32,14 @@ def match_credential(
     if query.authority_key_ids and query.authority_key_ids.isdisjoint(authority_key_ids):
         raise QueryNotMet("The credential is not from one of the query's trusted authorities")
     wanted = {id(claim): claim for claim_set in query.claim_sets for claim in claim_set}
-    found = {key: _locate(claim, claims) for key, claim in wanted.items()}
+    selections = _select([claim.path for claim in wanted.values()], claims)
+    found = {key: _locate(claim, selections[claim.path]) for key, claim in wanted.items()}
     for claim_set in query.claim_sets:
         if all(found[id(claim)] for claim in claim_set):
             locations = frozenset(at for claim in claim_set for at in found[id(claim)])
             return Match(_project(claims, locations), locations)
     lacking = next(claim for claim in query.claim_sets[0] if not found[id(claim)])
-    fault = "has another value than asked for" if _select(lacking, claims) else "was not disclosed"
+    fault = "has another value than asked for" if selections[lacking.path] else "was not disclosed"
     others = ", and no other set of claims is met" if len(query.claim_sets) > 1 else ""
     raise QueryNotMet(f"The claim {quoted(lacking.path)} {fault}{others}")
 
@@ -50,14 +57,25 @@ def choose_credentials(query: Query, available: Collection[str]) -> list[str]:
     return list(chosen)
 
 
-def _select(claim: ClaimQuery, claims: Mapping[str, Any]) -> list[tuple[Location, Any]]:
-    """Follow the path (OpenID4VP 1.0, section 7.1). A null counts as absent."""
-    selected: list[tuple[Location, Any]] = [((), claims)]
-    for step in claim.path:
-        selected = [
-            ((*at, key), value[key]) for at, value in selected for key in _keys(value, step)
+def _select(paths: Iterable[ClaimPath], claims: Mapping[str, Any]) -> dict[ClaimPath, Selection]:
+    """Follow each path (OpenID4VP 1.0, section 7.1). A null counts as absent."""
+    selections: dict[ClaimPath, Selection] = {}
+    visited = 0
+    for path in paths:
+        selected: Selection = [((), claims)]
+        for step in path:
+            selected = [
+                ((*at, key), value[key]) for at, value in selected for key in _keys(value, step)
+            ]
+            if (visited := visited + len(selected)) > MAX_VISITED_VALUES:
+                raise QueryNotMet(
+                    f"The query's paths lead through more than {MAX_VISITED_VALUES} values "
+                    "of the credential"
+                )
+        selections[path] = [
+            (at, value) for at, value in selected if value is not None and value is not WITHHELD
         ]
-    return [(at, value) for at, value in selected if value is not None and value is not WITHHELD]
+    return selections
 
 
 def _keys(value: object, step: str | int | None) -> Iterable[str | int]:
@@ -68,12 +86,12 @@ def _keys(value: object, step: str | int | None) -> Iterable[str | int]:
     return range(len(value)) if step is None else range(len(value))[step : step + 1]
 
 
-def _locate(claim: ClaimQuery, claims: Mapping[str, Any]) -> list[Location]:
+def _locate(claim: ClaimQuery, selection: Selection) -> list[Location]:
     # In Python, True equals 1.
     allowed = {(isinstance(value, bool), value) for value in claim.values}
     return [
         at
-        for at, value in _select(claim, claims)
+        for at, value in selection
         if not allowed
         or (isinstance(value, str | int | float) and (isinstance(value, bool), value) in allowed)
     ]

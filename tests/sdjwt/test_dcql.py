@@ -82,3 +82,11 @@ def test_withholding_an_element_does_not_move_the_next_to_its_index():
 def test_an_empty_array_has_no_element_to_meet_a_query():
     with pytest.raises(sdjwt.QueryNotMet):
         match({"roles": []}, {"path": ["roles", None], "values": ["admin"]})
+
+
+def test_a_query_visits_a_bounded_number_of_values():
+    claims, every = {"marks": [0] * 8000}, {"path": ["marks", None]}
+
+    assert match(claims, every) == claims
+    with pytest.raises(sdjwt.QueryNotMet, match="more than 20000 values"):
+        match(claims, *[every] * 100)
