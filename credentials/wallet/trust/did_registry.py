@@ -37,7 +37,7 @@ def own_did_key(actor: Actor, org: Org) -> Document:
 def register_did(actor: Actor, org: Org, text: str) -> Document:
     did = trusted_issuers.parse_did(text)
     document = _resolve(org, did)
-    trusted_issuers.trust_issuer(actor, org, did=did)
+    trusted_issuers.trust_did(actor, org, did)
     return document
 
 

@@ -61,12 +61,17 @@ def trust_issuer(actor: audit.Actor, org: Org, **fields: Any) -> TrustedIssuer:
         return _add(actor, org, issuer)
 
 
+def trust_did(actor: audit.Actor, org: Org, did: str) -> None:
+    with locked_org(actor, org.id) as org:
+        _entry_for_did(actor, org, did)
+
+
 def trust_linked_did(
     actor: audit.Actor, org: Org, did: str, linkage: str, expires_at: datetime
 ) -> None:
     """Trust the DID, and publish this credential of it in place of any earlier one."""
     with locked_org(actor, org.id) as org:
-        issuer = _add(actor, org, _by_did(did))
+        issuer = _entry_for_did(actor, org, did)
         issuer.linkage, issuer.linkage_expires_at = linkage, expires_at
         issuer.save(update_fields=["linkage", "linkage_expires_at"])
         details = {"did": did, "expiresAt": expires_at.isoformat()}
@@ -91,6 +96,12 @@ def parse_did(text: str) -> str:
         except UrlRefused as error:
             raise field_problem("did", f"Its document cannot be fetched. {error}.") from None
     return did
+
+
+def _entry_for_did(actor: audit.Actor, org: Org, did: str) -> TrustedIssuer:
+    """The registry cannot name types, so it must not lift a limit that the DID already has."""
+    listed = org.trusted_issuers.filter(did=did).order_by("id").first()
+    return listed or _add(actor, org, _by_did(did))
 
 
 def _add(actor: audit.Actor, org: Org, issuer: TrustedIssuer) -> TrustedIssuer:

@@ -11,7 +11,7 @@ from authority.config import current_config
 from credentials.wallet.models import TrustedIssuer
 from tests.support.api import Api, bearer, ok, refusal
 from tests.support.http import Reply
-from tests.support.presentations import Asked, OutsideIssuer, failures
+from tests.support.presentations import DEGREE, Asked, OutsideIssuer, failures, trust
 from tests.support.sdjwt import DAY
 from tests.support.threads import together
 from tests.support.wallets import post_form
@@ -139,6 +139,20 @@ def test_a_registered_did_is_a_trusted_issuer(web, issuer, registry, kind):
     assert answers == [{"did": outside.iss, "did_document": document}] * 2
     assert [entry.did for entry in TrustedIssuer.objects.all()] == [outside.iss]
     assert failures(issuer, outside.issue()) == {}
+
+
+def test_the_registry_does_not_lift_a_dids_limit_to_some_types(web, issuer, registry):
+    outside = OutsideIssuer("did:key", web)
+    entry, text = trust(issuer, did=outside.iss, vcts=[DEGREE]), linkage(outside)
+
+    created(registry.post("/v1/did", {"did": outside.iss}))
+    created(
+        registry.post("/v1/did/import", {"did": outside.iss, "domain_linkage_credential": text})
+    )
+
+    assert issuer.api.read_all(f"{issuer.path}/trusted-issuers") == [entry]
+    assert list(failures(issuer, outside.issue(f"{DEGREE}/other"))) == ["issuer"]
+    assert text in issuer.nobody.read(CONFIGURATION)["linked_dids"]
 
 
 def test_a_did_that_does_not_resolve_is_not_registered(web, registry):
