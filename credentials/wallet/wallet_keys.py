@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, Q, QuerySet
 from django.utils import timezone
 
 from authority.api.problems import Problem, ProblemType
 from authority.keystores import UnsupportedKey
 from credentials.wallet import addresses, certification
-from credentials.wallet.models import KeyPurpose, WalletKey
+from credentials.wallet.models import KeyPurpose, VerificationState, WalletKey
 from orgs import audit, key_lifecycle
 from orgs.locking import locked_org
 from orgs.models import EventType, Org
@@ -30,10 +30,17 @@ def active_key(org: Org, purpose: str) -> WalletKey | None:
 
 
 def published_keys(org: Org) -> QuerySet[WalletKey]:
-    """The key in use, and those that signed a credential which has not expired."""
+    """The key in use, and those that signed a credential or a request that is still good."""
+    now = timezone.now()
     in_use = Q(purpose=org.wallet_profile, retired_at=None)
-    has_credentials = Q(status_lists__expires_at__gt=timezone.now())
-    return org.wallet_keys.filter(in_use | has_credentials).distinct().order_by("-id")
+    has_credentials = Q(status_lists__expires_at__gt=now)
+    # A request does not record its key, so this is any that could have signed one that waits.
+    waiting = org.verifications.filter(state=VerificationState.WAITING, ends_at__gt=now)
+    was_in_use = Q(retired_at=None) | Q(retired_at__gt=now - _RETIREMENT_GRACE)
+    has_requests = Q(was_in_use, Exists(waiting), purpose=KeyPurpose.DID)
+    return (
+        org.wallet_keys.filter(in_use | has_credentials | has_requests).distinct().order_by("-id")
+    )
 
 
 def ensure_key(actor: audit.Actor, org: Org, purpose: str) -> WalletKey:

@@ -168,3 +168,17 @@ def test_a_query_that_aws_could_not_sign_is_refused_when_it_is_made(tenants, con
         assert refusal(response) == (400, "invalid-request")
         assert "so long a query" in response.json()["detail"]
         assert failures(issuer, Held.from_org(issuer)) == {}
+
+
+def test_a_waiting_requests_key_stays_published_through_a_rotation(issuer):
+    asked, did = Asked(issuer), issuer.wallet["did"]
+
+    def document():
+        return issuer.nobody.read("/example.com/did.json")
+
+    assert issuer.api.post(f"{issuer.path}/wallet/rotate", {}).status_code == 204
+
+    key = sdjwt.key_in_document(document(), did, asked.jwt.header["kid"], "authentication")
+    asked.jwt.verify(key, "oauth-authz-req+jwt")
+    assert asked.post(asked.form(error="access_denied")).status_code == 200
+    assert asked.jwt.header["kid"] not in document()["authentication"]
