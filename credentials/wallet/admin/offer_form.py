@@ -134,9 +134,8 @@ def _field_for(name: str, rule: object, is_required: bool) -> forms.Field:
         "help_text": rules.get("description", ""),
         "required": is_required,
     }
-    kind = rules.get("type", "string" if "$ref" not in rules else None)
-    if isinstance(kind, list) and len(kinds := [each for each in kind if each != "null"]) == 1:
-        kind = kinds[0]
+    kinds = _kinds_of(rules) - {"null"}
+    kind = kinds.pop() if len(kinds) == 1 else None
     if "enum" in rules or kind == "boolean":
         choices = [(json.dumps(each), _words(each)) for each in rules.get("enum", (True, False))]
         return forms.TypedChoiceField(choices=[("", ""), *choices], coerce=json.loads, **options)
@@ -149,6 +148,20 @@ def _field_for(name: str, rule: object, is_required: bool) -> forms.Field:
         return forms.CharField(widget=forms.TextInput({"type": input_type}), **options)
     options["help_text"] = f"{options['help_text']} In JSON.".strip()
     return JsonValueField(widget=text_area(2), **options)
+
+
+def _kinds_of(rule: object) -> set[str]:
+    """The JSON types that a rule allows. Text, unless something in it suggests another."""
+    match rule:
+        case {"type": kinds}:
+            return {kinds} if isinstance(kinds, str) else set(kinds)
+        case {"anyOf": rules} | {"oneOf": rules} | {"allOf": rules}:
+            return {kind for each in rules for kind in _kinds_of(each)}
+        case {"const": str()}:
+            return {"string"}
+        case {"$ref": _} | {"const": _} | {"properties": _} | {"items": _}:
+            return {"any"}
+    return {"string"}
 
 
 def _words(value: object) -> str:

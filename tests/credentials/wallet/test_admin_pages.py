@@ -83,6 +83,22 @@ def test_a_type_is_defined_and_deleted(tenants, browser):
     assert browser.get(url_of(type)).status_code == 404
 
 
+def test_the_offer_form_finds_a_type_that_the_schema_only_implies(issuer, browser):
+    properties = {
+        "floor": {"anyOf": [{"type": "integer"}, {"type": "null"}]},
+        "room": {"oneOf": [{"const": "1"}, {"const": "2"}]},
+        "edition": {"const": 2},
+        "address": {"properties": {"city": {}}},
+    }
+    url = offer_url(issuer.add_type("implied", schema={"properties": properties}))
+    typed = {"floor": "3", "room": "1", "edition": "2", "address": '{"city": "Oslo"}'}
+
+    page = browser.submit(url, **{f"claim_{name}": text for name, text in typed.items()})
+
+    claims = issuer.verify(wallet_for(issuer, page).collect())
+    assert [claims[name] for name in properties] == [3, "1", 2, {"city": "Oslo"}]
+
+
 def test_the_offer_form_gives_each_claim_the_schemas_type(tenants, issuer, browser):
     url = offer_url(issuer.add_type("every", schema=EVERY_KIND), member=tenants.alice.id)
     assert 'value="alice@example.com"' in browser.read(url).text
