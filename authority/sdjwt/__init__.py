@@ -11,6 +11,7 @@ from authority.sdjwt.chains import (
     read_certificates,
     write_certificates,
 )
+from authority.sdjwt.claim_kinds import kinds_of_claim
 from authority.sdjwt.credentials import (
     FORMAT,
     RESERVED_CLAIMS,
@@ -154,6 +155,7 @@ __all__ = [
     "key_id",
     "key_in_document",
     "key_of_did",
+    "kinds_of_claim",
     "match_credential",
     "present",
     "quoted",

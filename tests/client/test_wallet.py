@@ -40,6 +40,22 @@ def modules_drawn(text):
     return [row[2:-2] for row in rows[2 : 2 + size]]
 
 
+def test_a_claim_is_read_as_the_type_that_its_schema_implies(staff, issuer):
+    properties = {
+        "floor": {"anyOf": [{"type": "integer"}, {"type": "null"}]},
+        "room": {"anyOf": [{"type": "string"}, {"type": "null"}]},
+    }
+    issuer.add_type("implied", schema={"properties": properties})
+
+    offered = staff("wallet", "offer", "implied", "--claim", "floor=3", "--claim", "room=12")
+    staff("wallet", "receive", offered.out)
+
+    assert staff("inspect", "credential.sd-jwt", "--json").json["claims"] == {
+        "floor": 3,
+        "room": "12",
+    }
+
+
 def test_from_no_profile_to_a_revoked_credential(admin, server, hosted, alice, domain):
     admin("org", "update", domain, "--wallet-profile", "did")
     admin(

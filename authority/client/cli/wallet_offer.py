@@ -4,6 +4,7 @@ import re
 
 import click
 
+from authority import sdjwt
 from authority.client.cli import options
 from authority.client.cli.api_commands import MEMBER_HELP, Printer, field, managing_by_api_key
 from authority.client.cli.inputs import read_json_object
@@ -78,13 +79,9 @@ def _value(credential_type: Record, name: str, text: str) -> object:
     properties = field(credential_type, "schema.properties")
     schema = properties.get(name) if isinstance(properties, dict) else None
     match schema:
-        case {"type": str(kind)}:
-            is_text = kind == "string"
-        case {"type": list(kinds)}:
-            is_text = "string" in kinds
         case {"enum": list(choices)}:
             is_text = text in choices
         case _:
-            is_text = True
+            is_text = "string" in sdjwt.kinds_of_claim(schema)
     value = None if is_text else parse_json(text.encode(errors="replace"))
     return text if value is None else value

@@ -16,7 +16,7 @@ from authority.api.fields import check_storable
 from authority.api.problems import Problem
 from authority.database import parse_id
 from authority.text import ascii_lower
-from credentials.wallet.libraries import claim_schemas
+from credentials.wallet.libraries import claim_schemas, sdjwt
 from credentials.wallet.models import CredentialType, Flow
 from credentials.wallet.offers import DEFAULT_OFFER_SECONDS, MAX_OFFER_SECONDS
 from orgs.member_names import fold_name
@@ -134,7 +134,7 @@ def _field_for(name: str, rule: object, is_required: bool) -> forms.Field:
         "help_text": rules.get("description", ""),
         "required": is_required,
     }
-    kinds = _kinds_of(rules) - {"null"}
+    kinds = sdjwt.kinds_of_claim(rules) - {"null"}
     kind = kinds.pop() if len(kinds) == 1 else None
     if "enum" in rules or kind == "boolean":
         choices = [(json.dumps(each), _words(each)) for each in rules.get("enum", (True, False))]
@@ -148,20 +148,6 @@ def _field_for(name: str, rule: object, is_required: bool) -> forms.Field:
         return forms.CharField(widget=forms.TextInput({"type": input_type}), **options)
     options["help_text"] = f"{options['help_text']} In JSON.".strip()
     return JsonValueField(widget=text_area(2), **options)
-
-
-def _kinds_of(rule: object) -> set[str]:
-    """The JSON types that a rule allows. Text, unless something in it suggests another."""
-    match rule:
-        case {"type": kinds}:
-            return {kinds} if isinstance(kinds, str) else set(kinds)
-        case {"anyOf": rules} | {"oneOf": rules} | {"allOf": rules}:
-            return {kind for each in rules for kind in _kinds_of(each)}
-        case {"const": str()}:
-            return {"string"}
-        case {"$ref": _} | {"const": _} | {"properties": _} | {"items": _}:
-            return {"any"}
-    return {"string"}
 
 
 def _words(value: object) -> str:
