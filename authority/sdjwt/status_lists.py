@@ -1,7 +1,7 @@
 """Token status lists: a compressed array of bits, one place for each credential."""
 
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -46,13 +46,6 @@ def status_reference(claims: Mapping[str, Any]) -> StatusReference | None:
 class StatusList:
     data: bytes
     bits: int = 1
-
-    @classmethod
-    def of_revoked(cls, indexes: Iterable[int], entries: int = STATUS_LIST_ENTRIES) -> "StatusList":
-        data = bytearray(entries // 8)
-        for index in indexes:
-            data[index // 8] |= 1 << index % 8
-        return cls(bytes(data))
 
     def status(self, index: int) -> int:
         byte, shift = divmod(index * self.bits, 8)

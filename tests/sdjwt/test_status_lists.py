@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from authority import sdjwt
 from authority.sdjwt.encoding import to_base64url
 from authority.sdjwt.status_lists import read_statuses
-from tests.support.sdjwt import DAY, NOW, new_signer
+from tests.support.sdjwt import DAY, NOW, list_revoking, new_signer
 
 SIGNER, URI = new_signer(), "https://issuer.example/list"
 SEEDED = settings(derandomize=True, max_examples=60, deadline=None, database=None)
@@ -15,7 +15,7 @@ indexes = st.integers(0, sdjwt.STATUS_LIST_ENTRIES - 1)
 
 
 def served(revoked=()):
-    statuses = sdjwt.StatusList.of_revoked(revoked)
+    statuses = list_revoking(revoked)
     return sdjwt.read_jwt(sdjwt.sign_status_list(SIGNER, statuses, issuer="i", uri=URI, now=NOW))
 
 

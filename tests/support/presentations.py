@@ -8,10 +8,9 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import parse_qsl, urlsplit
 
 from authority import sdjwt
-from authority.sdjwt.status_lists import StatusList
 from tests.support.api import ok
 from tests.support.http import Reply
-from tests.support.sdjwt import CertificateAuthority, new_signer
+from tests.support.sdjwt import CertificateAuthority, list_revoking, new_signer
 from tests.support.wallets import path_of, post_form, signed
 
 DEGREE = "https://university.example/degree"
@@ -162,7 +161,7 @@ class OutsideIssuer:
         self.server.routes[f"/{self.name}/did.json"] = Reply.json(document)
 
     def publish_status(self, *revoked, signer=None, **claims):
-        statuses, now = StatusList.of_revoked(revoked, 64), datetime.now(UTC)
+        statuses, now = list_revoking(revoked, 64), datetime.now(UTC)
         signer = signer or self.signer
         jwt = sdjwt.sign_status_list(
             signer, statuses, issuer=self.iss, uri=self.status_uri, now=now

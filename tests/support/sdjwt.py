@@ -21,6 +21,11 @@ def disclosure(*content):
     return text, digest(text)
 
 
+def list_revoking(indexes, entries=sdjwt.STATUS_LIST_ENTRIES):
+    bits = sum(1 << index for index in set(indexes))
+    return sdjwt.StatusList(bits.to_bytes(entries // 8, "little"))
+
+
 class CertificateAuthority:
     def __init__(self, name="ca.example", now=None):
         self.now = now or datetime.now(UTC)
