@@ -8,7 +8,7 @@ from typing import Any, Literal
 from authority.api.fields import letters_of
 from authority.text import ascii_lower, comparable_name
 from authority.veraid import normalize_member_name
-from orgs.member_names import fold_name, normalize_email
+from orgs.member_names import fold_name, normalize_email, require_visible
 from orgs.models import Member, Org, Role
 
 Outcome = Literal["created", "updated", "unchanged"]
@@ -96,12 +96,10 @@ def _check_row(row: Mapping[str, Any]) -> ValidRow:
     if not name:
         raise ValueError("It has no name. An import never makes a bot, which signs as the org.")
     try:
-        name = normalize_member_name(name)
+        compared_name = require_visible(name := normalize_member_name(name))
     except ValueError as error:
         cause = str(error).removesuffix(" For a bot, give no name.")
         raise ValueError(f"name: {cause}") from None
-    if not (compared_name := comparable_name(name)):
-        raise ValueError("name: It has no character that can be seen.")
     try:
         email = email and normalize_email(email)
     except ValueError:

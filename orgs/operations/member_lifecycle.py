@@ -11,7 +11,7 @@ from authority.veraid import normalize_member_name
 from orgs import audit, hooks
 from orgs.entitlements import normalize_entitlements
 from orgs.locking import locked_member, locked_org
-from orgs.member_names import fold_name, normalize_email
+from orgs.member_names import fold_name, normalize_email, require_visible
 from orgs.models import EventType, Member, Org, Role
 from orgs.orphans import schedule_removal
 from orgs.quota_checks import require_room
@@ -79,6 +79,8 @@ def _apply(member: Member, fields: MemberFields) -> None:
         old_name = member.name
         with checking("name", ProblemType.MALFORMED_MEMBER_NAME):
             member.name = None if fields["name"] is None else normalize_member_name(fields["name"])
+            if member.name and member.name != old_name:  # Release 1.0.0 stored such names.
+                require_visible(member.name)
         member.folded_name = member.name and fold_name(member.name)
         member.compared_name = member.name and comparable_name(member.name)
         if member.name and (not old_name or comparable_name(old_name) != member.compared_name):

@@ -29,8 +29,17 @@ def test_bots_have_no_name_and_never_collide(tenants):
     assert [(bot["name"], bot["email"]) for bot in bots] == [(None, None)] * 2
 
 
+def test_a_stored_name_that_cannot_be_seen_may_be_sent_back(tenants):
+    Member.objects.filter(name="bob").update(name="\u200b", folded_name="", compared_name=None)
+
+    response = tenants.as_admin.patch(tenants.bob.path, {"name": "\u200b", "suspended": True})
+
+    assert (response.status_code, Member.objects.get(name="\u200b").suspended) == (204, True)
+
+
 def test_each_mistake_names_its_field_and_changes_nothing(tenants):
     names = ("", " ", "@", "a@b", "a\tb", "a\nb", "a\x00", "\ud800", "x" * 65, 7, ["a"])
+    names += ("\u200b", "\u3164", "\u2060 \xad")
     emails = ("", "alice", "a@b", "a b@example.com", "\u212a@example.com", "a\x00@example.com", 1)
     cases = [
         *(("name", name, "malformed-member-name") for name in names),
