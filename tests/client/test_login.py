@@ -62,6 +62,8 @@ def veraid(tmp_path, peer):
         ("/token", refusal("access_denied"), "refused in the browser"),
         ("/token", Reply.json({"access_token": "opaque"}), "gave no JWT"),
         ("/me", Reply.json({"type": "x", "detail": "Wrong `aud`."}, 401), "Wrong `aud`"),
+        ("/me", Reply.json({"detail": "No email"}, 401), "your address in the ID token itself"),
+        ("/me", Reply.json({"detail": "Wrong aud"}, 401), "must name the client command"),
     ],
 )
 def test_a_failure_is_named_and_nothing_is_kept(veraid, peer, path, reply, cause):

@@ -42,7 +42,7 @@ def command(url: str | None, allow_http: bool, client_id: str | None) -> None:
     note(f"To sign in to {url}, open {code.url}")
     note(f"Your code is {code.user_code}")
     tokens = client.wait_for_tokens(code)
-    name = _accepted_token(url, tokens, allow_http=allow_http)
+    name = _accepted_token(url, tokens, client_id, allow_http=allow_http)
     refresh_token = tokens.get("refresh_token") or None
     saved_logins.save(saved_logins.Login(url, client, name, tokens[name], refresh_token))
     note(f"Signed in to {url}.")
@@ -76,7 +76,7 @@ def _scope(offer: Record, metadata: Answer) -> dict[str, str]:
     return {"scope": " ".join(scopes)}
 
 
-def _accepted_token(url: str, tokens: Answer, *, allow_http: bool) -> str:
+def _accepted_token(url: str, tokens: Answer, client_id: str, *, allow_http: bool) -> str:
     """Providers differ in which token is a JWT for this server, so the server is asked."""
     refusal = "The identity provider gave no JWT."
     for name in ("access_token", "id_token"):
@@ -90,4 +90,8 @@ def _accepted_token(url: str, tokens: Answer, *, allow_http: bool) -> str:
                 refusal = f"You signed in, but the server refuses the provider's token. {error}"
             else:
                 return name
-    raise VeraidError(refusal)
+    raise VeraidError(
+        f"{refusal.rstrip('.')}. Ask the server's operator to check two things: the provider must "
+        "put your address in the ID token itself, and not only at its UserInfo endpoint, and "
+        f"AUTHORITY_CLI_CLIENT_ID or OAUTH2_TOKEN_AUDIENCE must name the client {client_id}."
+    )
