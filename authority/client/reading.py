@@ -45,6 +45,11 @@ def holds_private_key(data: str | bytes) -> bool:
     return any(map(is_private_key, unarmor(data))) or "PRIVATE KEY-----" in bare_text(data)
 
 
+def is_secret_jwk(value: object) -> bool:
+    """A private or a symmetric key (RFC 7518, 6). A schema that describes one has objects there."""
+    return isinstance(value, dict) and any(isinstance(value.get(name), str) for name in ("d", "k"))
+
+
 def read_private_key(data: str | bytes, password: str | None = None) -> rsa.RSAPrivateKey:
     key = read_any_private_key(data, password, "an RSA")
     if not isinstance(key, rsa.RSAPrivateKey):

@@ -1,11 +1,13 @@
 import base64
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from authority.client.org_files.file_reading import read_org
 from authority.client.org_files.file_writing import write_org
 from authority.client.org_files.items import CREDENTIAL_TYPE, MEMBER, ORG, SPEC, Item
+from authority.client.org_files.yaml_values import Mistake
 
 TEXT = st.one_of(
     st.sampled_from(["no", "007", "1.10", "~", "null", "<<", "=", "a\n", " \n ", "\ufffd", "\x85"]),
@@ -27,3 +29,15 @@ def test_whatever_is_written_is_read_back(text, plaintext):
     read = read_org(write_org(org).encode())
 
     assert [item.content for item in read.walk()] == [item.content for item in org.walk()]
+
+
+def test_a_schema_may_describe_a_key_but_not_hold_a_private_one():
+    def read_back(schema):
+        org = Item(ORG, {}, "example.com")
+        org.add(Item(CREDENTIAL_TYPE, {"name": "a", "version": "1", "schema": schema}))
+        return read_org(write_org(org).encode()).children[0].fields["schema"]
+
+    described = {"properties": {"kty": {"type": "string"}, "k": {}, "d": False}}
+    assert read_back(described) == described
+    with pytest.raises(Mistake, match="private key"):
+        read_back({"const": {"kty": "EC", "d": "AQAB"}})

@@ -11,6 +11,7 @@ import click
 from authority.client.cli import options
 from authority.client.cli.inputs import read_file, read_json_object
 from authority.client.management import Record, given
+from authority.client.reading import is_secret_jwk
 from authority.veraid import InvalidValue, kliento_plaintext
 
 Pairs = tuple[tuple[str, str], ...]
@@ -25,7 +26,6 @@ _SET_BY_SERVER = (
     "lastUsedAt",
     "lastRefusedAt",
 )
-_PRIVATE_JWK_MEMBERS = {"d", "k"}  # RFC 7518, 6
 
 
 def _pairs_option(flag: str, name: str, description: str) -> options.Decorator:
@@ -199,7 +199,6 @@ def _edited(auth: Record, edits: Record, dropped: tuple[str, ...]) -> Record:
 def _read_key_set(name: str) -> Record:
     key_set = read_json_object(name)
     keys = key_set.get("keys")
-    for key in [key_set, *(keys if isinstance(keys, list) else [])]:
-        if isinstance(key, dict) and _PRIVATE_JWK_MEMBERS & key.keys():
-            raise InvalidValue(f"{name} holds a private key: give the issuer's public keys.")
+    if any(map(is_secret_jwk, [key_set, *(keys if isinstance(keys, list) else [])])):
+        raise InvalidValue(f"{name} holds a private key: give the issuer's public keys.")
     return key_set

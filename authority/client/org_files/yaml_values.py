@@ -8,13 +8,12 @@ from typing import Any, NoReturn, TypeAlias
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from authority.client.reading import holds_private_key
+from authority.client.reading import holds_private_key, is_secret_jwk
 from authority.text import is_storable
 
 Shape: TypeAlias = "Callable[[Node], object] | Mapping[str, Shape]"
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_PRIVATE_JWK_MEMBERS = {"d", "k"}  # RFC 7518, 6
 
 
 class Mistake(ValueError):
@@ -163,6 +162,6 @@ def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     value = dict(pairs)
     if len(value) < len(pairs):
         raise ValueError("a key is given twice")
-    if "kty" in value and _PRIVATE_JWK_MEMBERS & value.keys():
+    if "kty" in value and is_secret_jwk(value):
         raise ValueError("it holds a private key, which belongs in no such file")
     return value
