@@ -8,6 +8,7 @@ from authority.client.org_files.file_reading import read_org
 from authority.client.org_files.file_writing import write_org
 from authority.client.org_files.items import CREDENTIAL_TYPE, MEMBER, ORG, SPEC, Item
 from authority.client.org_files.yaml_values import Mistake
+from authority.veraid import KLIENTO_SERVICE_OID, TEST_SERVICE_OID
 
 TEXT = st.one_of(
     st.sampled_from(["no", "007", "1.10", "~", "null", "<<", "=", "a\n", " \n ", "\ufffd", "\x85"]),
@@ -41,3 +42,16 @@ def test_a_schema_may_describe_a_key_but_not_hold_a_private_one():
     assert read_back(described) == described
     with pytest.raises(Mistake, match="private key"):
         read_back({"const": {"kty": "EC", "d": "AQAB"}})
+
+
+def test_a_service_may_be_given_by_name():
+    org = read_org(b"""
+    org: example.com
+    members:
+      - name: alice
+        publicKeys: [{serviceOid: Kliento, publicKey: AQAB}]
+        specs: [{name: a, auth: {}, serviceOid: test, text: a}]
+    """)
+
+    services = [item.fields["serviceOid"] for item in org.children[0].children]
+    assert services == [KLIENTO_SERVICE_OID, TEST_SERVICE_OID]

@@ -39,7 +39,7 @@ PUBLIC_KEY = Kind(
     "public key",
     "publicKeys",
     "public-keys",
-    {"serviceOid": values.text, "publicKey": values.public_key},
+    {"serviceOid": values.service, "publicKey": values.public_key},
     required=("serviceOid", "publicKey"),
 )
 SPEC = Kind(
@@ -50,7 +50,7 @@ SPEC = Kind(
         "name": values.text,
         "disabled": values.boolean,
         "auth": _AUTH,
-        "serviceOid": values.text,
+        "serviceOid": values.service,
         "ttlSeconds": values.integer,
         "plaintext": values.text,
     },

@@ -10,6 +10,7 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from authority.client.reading import holds_private_key, is_secret_jwk
 from authority.text import is_storable
+from authority.veraid.oids import SERVICES_BY_NAME
 
 Shape: TypeAlias = "Callable[[Node], object] | Mapping[str, Shape]"
 
@@ -133,6 +134,10 @@ def _condition(node: Node) -> object:
     if is_blank(node) and not getattr(node, "style", None):
         _refuse(node, "Give the claim's value. If it starts with #, put it in quotes.")
     return texts(node) if isinstance(node, SequenceNode) else text(node)
+
+
+def service(node: Node) -> str:
+    return SERVICES_BY_NAME.get(text(node).strip().lower(), text(node))
 
 
 def public_key(node: Node) -> str:
