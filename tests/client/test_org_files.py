@@ -200,7 +200,7 @@ def test_a_mistake_anywhere_is_named_by_line_and_nothing_changes(apply, text, ev
         ("protected: true", "protected: #1", 14, "quotes"),
         ("text: null", "plaintext: Hello world", 18, "Encode"),
         ("text: null", "text: a\n        ttlSeconds: 3601", 19, "1 to 3600"),
-        ("- bot: true", "- name: NO", 19, "Another member has this name"),
+        ("- bot: true", "- name: NO", 19, "Another member has this name. It is on line 5."),
         (key, json.dumps(private_pem().decode()), 23, "private key"),
         ('{"const": 1}', '{"const": 01}', 28, "not valid JSON"),
         ('{"const": 1}', '{"$ref": "https://a.example"}', 27, "$ref"),

@@ -109,11 +109,16 @@ def _in_order(
 
 def _clash(change: Change, held: Counter[tuple[Hashable, ...]]) -> Mistake | None:
     item = change.item
-    for name in sorted(str(value[0]) for value in change.takes if held[value]):
-        message = (
-            f"Another {item.kind.noun} has this {name}. If that one is not in the file, give "
-            "--prune to delete it. To swap two values, go through a third in a run of its own."
-        )
+    others = [e for e in item.parent.of_kind(item.kind) if e is not item] if item.parent else []
+    for name, value in sorted((str(each[0]), each[1]) for each in change.takes if held[each]):
+        if twin := next((each for each in others if (name, value) in each.unique_values), None):
+            advice = f"It is on line {twin.lines['']}. Change or remove one of the two."
+        else:
+            advice = (
+                "If that one is not in the file, give --prune to delete it. "
+                "To swap two values, go through a third in a run of its own."
+            )
+        message = f"Another {item.kind.noun} has this {name}. {advice}"
         return Mistake(item.lines.get(name, item.lines[""]), message)
     return None
 
