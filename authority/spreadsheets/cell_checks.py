@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 _PLACEHOLDER = re.compile(
-    r"n/a|null|none|nan|[!-/:-@\[-`{-~\u2013\u2014]+|#[a-z/0]+[!?]|#n/a", re.IGNORECASE
+    r"n/a|null|none|(?-i:nan|NaN)|[!-/:-@\[-`{-~\u2013\u2014]+|#[a-z/0]+[!?]|#n/a", re.IGNORECASE
 )
 _FOOTER = re.compile(
     r"(#|//|\*|\(?[0-9,]+ (rows?|records?|members?|people|users?)\b)"

@@ -73,6 +73,7 @@ def test_rows_keep_their_numbers_and_other_columns_are_named():
         (b"Total: 2", "total or a note"),
         (b"#N/A,zoe@example.com", "placeholder"),
         (b"---", "placeholder"),
+        (b"NaN", "placeholder"),
         ("ZoÃ«".encode(), "garbled"),
         ("Zo\ufffd".encode(), "garbled"),
         ("Zoë".encode("mac-roman"), "garbled"),
@@ -89,7 +90,7 @@ def test_a_row_that_would_be_misread_is_named(row, cause):
 
 
 def test_real_names_are_not_taken_for_slips():
-    names = ["Zoë O’Brien", "JOSÉ NÚÑEZ", "Þórður", "Ó Súilleabháin", "Nan Li", "Sumit", "007"]
+    names = ["Zoë O’Brien", "JOSÉ NÚÑEZ", "Þórður", "Ó Súilleabháin", "Nan", "Sumit", "007"]
     rows = [(name, "", "") for name in names] + [("Page Turner", "page@example.com", "")]
 
     assert members("\n".join(["Name,Email,Role", *map(",".join, rows)]).encode("cp1252")) == rows
