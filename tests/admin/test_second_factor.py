@@ -1,4 +1,3 @@
-import base64
 import io
 import re
 from datetime import timedelta
@@ -6,8 +5,6 @@ from datetime import timedelta
 import pytest
 import time_machine
 from axes.models import AccessAttempt
-from cryptography.hazmat.primitives.hashes import SHA1
-from cryptography.hazmat.primitives.twofactor.totp import TOTP
 from django.contrib.sessions.models import Session
 from django.core.management import CommandError, call_command
 from django.utils import timezone
@@ -17,17 +14,12 @@ from orgs.audit import SYSTEM
 from orgs.master_keys import rotate_master_key
 from orgs.models import Event, SecondFactor
 from orgs.sign_in import codes, second_factors
+from tests.support.admin import app_code
 from tests.support.admin_client import PASSWORD, Browser
 from tests.support.installation import MASTER_KEY
 from tests.support.threads import together
 
 PAGE, CODE_PAGE = "/admin/second-factor/", "/admin/login/code/"
-
-
-def code_of(secret, steps_ahead=0):
-    """By another library than the server's."""
-    totp = TOTP(base64.b32decode(secret), 6, SHA1(), 30)
-    return totp.generate(timezone.now().timestamp() + 30 * steps_ahead).decode()
 
 
 def shown(page, id):
@@ -66,7 +58,7 @@ def enrolled(root, clock):
     browser = after_password()
     browser.secret = shown(browser.read(PAGE), "secret")
     clock.shift(1)  # Entries of the same instant have no order.
-    page = browser.submit(PAGE, code=code_of(browser.secret))
+    page = browser.submit(PAGE, code=app_code(browser.secret))
     browser.recovery_codes = shown(page, "recovery-codes").split()
     clock.shift(90)
     return browser
@@ -77,7 +69,7 @@ def test_a_password_alone_no_longer_gets_in(enrolled):
     assert not is_in(browser)
     assert browser.get(PAGE).url.startswith("/admin/login/")
 
-    code = code_of(enrolled.secret)
+    code = app_code(enrolled.secret)
     assert browser.post(CODE_PAGE, {"code": f" {code[:3]} {code[3:]}"}).url == "/admin/logins/"
 
     assert is_in(browser)
@@ -90,12 +82,12 @@ def test_enrolment_needs_a_right_code_and_ends_the_other_sessions(root):
     secret = shown(browser.read(PAGE), "secret")
     assert shown(other.read(PAGE), "secret") != secret
 
-    assert "That code is wrong" in browser.submit(PAGE, code=code_of(secret, 5)).words
+    assert "That code is wrong" in browser.submit(PAGE, code=app_code(secret, 5)).words
     assert not SecondFactor.objects.exists()
-    browser.submit(PAGE, code=code_of(secret))
+    browser.submit(PAGE, code=app_code(secret))
 
     assert (is_in(browser), is_in(other)) == (True, False)
-    assert not gets_in(code_of(secret))
+    assert not gets_in(app_code(secret))
 
 
 def test_a_session_that_an_older_replica_began_with_a_password_is_ended(enrolled, root):
@@ -108,7 +100,7 @@ def test_a_session_that_an_older_replica_began_with_a_password_is_ended(enrolled
 def test_a_code_works_once_and_within_a_step_of_the_clock(enrolled):
     attempts = [-2, 2, -1, -1, 1, 0]
 
-    outcomes = [gets_in(code_of(enrolled.secret, steps)) for steps in attempts]
+    outcomes = [gets_in(app_code(enrolled.secret, steps)) for steps in attempts]
 
     assert outcomes == [False, False, True, False, True, False]
 
@@ -124,7 +116,7 @@ def test_a_recovery_code_works_once_however_it_is_typed(enrolled):
 
 @pytest.mark.parametrize("is_recovery_code", [False, True])
 def test_one_of_those_who_race_with_a_code_wins(transactional_db, enrolled, root, is_recovery_code):
-    code = enrolled.recovery_codes[0] if is_recovery_code else code_of(enrolled.secret)
+    code = enrolled.recovery_codes[0] if is_recovery_code else app_code(enrolled.secret)
 
     def spend(_):
         try:
@@ -140,9 +132,9 @@ def test_wrong_codes_lock_the_address_out_though_the_password_is_right(enrolled)
     statuses = [after_password().post(CODE_PAGE, {"code": "no-such"}).status_code for _ in range(5)]
 
     assert statuses == [200] * 4 + [429]
-    assert waiting.post(CODE_PAGE, {"code": code_of(enrolled.secret)}).status_code == 429
+    assert waiting.post(CODE_PAGE, {"code": app_code(enrolled.secret)}).status_code == 429
     assert not is_in(waiting)
-    assert gets_in(code_of(enrolled.secret), "192.0.2.2")
+    assert gets_in(app_code(enrolled.secret), "192.0.2.2")
     assert "admin-locked-out" in logged()
     assert "no-such" not in str(list(AccessAttempt.objects.values()))
 
@@ -150,12 +142,12 @@ def test_wrong_codes_lock_the_address_out_though_the_password_is_right(enrolled)
 def test_guesses_from_many_addresses_pause_the_app_but_not_recovery_codes(enrolled, clock):
     def guess():
         for number in range(second_factors.MAX_FAILURES):
-            assert not gets_in(code_of(enrolled.secret, 9), f"198.51.100.{number}")
-        assert not gets_in(code_of(enrolled.secret))
+            assert not gets_in(app_code(enrolled.secret, 9), f"198.51.100.{number}")
+        assert not gets_in(app_code(enrolled.secret))
 
     guess()
     clock.shift(timedelta(minutes=16))
-    assert gets_in(code_of(enrolled.secret))
+    assert gets_in(app_code(enrolled.secret))
     clock.shift(60)
     guess()
     assert gets_in(enrolled.recovery_codes[0])
@@ -170,7 +162,7 @@ def test_the_wait_for_a_code_ends(enrolled, root, clock, change):
         setattr(root, change, {"password": "another", "is_active": False}[change])
         root.save()
 
-    assert browser.post(CODE_PAGE, {"code": code_of(enrolled.secret)}).url == "/admin/login/"
+    assert browser.post(CODE_PAGE, {"code": app_code(enrolled.secret)}).url == "/admin/login/"
 
 
 def test_secrets_are_encrypted_and_follow_the_master_key(enrolled, configure, clock):
@@ -183,10 +175,10 @@ def test_secrets_are_encrypted_and_follow_the_master_key(enrolled, configure, cl
     configure(AUTHORITY_MASTER_KEY=f"{'n' * 32},{MASTER_KEY}")
     rotate_master_key(SYSTEM)
     configure(AUTHORITY_MASTER_KEY="n" * 32)
-    assert gets_in(code_of(enrolled.secret))
+    assert gets_in(app_code(enrolled.secret))
 
     configure(AUTHORITY_MASTER_KEY="lost" * 8)
-    assert not gets_in(code_of(enrolled.secret, 1))
+    assert not gets_in(app_code(enrolled.secret, 1))
     assert gets_in(enrolled.recovery_codes[0])
 
 
@@ -198,14 +190,14 @@ def test_a_required_factor_leaves_only_enrolment(root, configure):
         assert browser.get(url).url == browser.post(url).url == PAGE
     page = browser.read(PAGE)
     assert "Logins" not in page.words
-    browser.submit(PAGE, code=code_of(shown(page, "secret")))
+    browser.submit(PAGE, code=app_code(shown(page, "secret")))
 
     assert is_in(browser)
 
 
 def test_renewing_codes_and_removing_the_factor_need_a_code(enrolled):
     assert "is wrong" in enrolled.submit(PAGE, code="000", remove="").words
-    page = enrolled.submit(PAGE, code=code_of(enrolled.secret))
+    page = enrolled.submit(PAGE, code=app_code(enrolled.secret))
     assert not gets_in(enrolled.recovery_codes[0])
 
     enrolled.submit(PAGE, code=shown(page, "recovery-codes").split()[0], remove="")

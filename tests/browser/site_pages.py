@@ -23,7 +23,8 @@ from credentials.wallet.models import Offer, Verification
 from orgs.dns import check_dns
 from orgs.models import Event, Member, Org
 from orgs.operations.member_lifecycle import create_member, update_member
-from tests.admin.test_second_factor import after_password, code_of, shown
+from tests.admin.test_second_factor import after_password, shown
+from tests.support.admin import app_code
 from tests.orgs.test_deletion import FILLERS
 from tests.support.admin_client import Browser
 from tests.support.awala import Middleware
@@ -176,7 +177,7 @@ def signing_in(browser):
     yield "a refused password", browser.submit("/admin/password_change/", old_password="wrong")
     yield "a changed password", browser.read("/admin/password_change/done/")
     secret = shown(browser.read(factor), "secret")
-    yield "recovery codes", browser.submit(factor, code=code_of(secret))
+    yield "recovery codes", browser.submit(factor, code=app_code(secret))
     yield "a second factor", browser.read(factor)
     yield "a refused code", after_password().submit("/admin/login/code/", code="1")
     yield "logging out", browser.submit("/admin/logout/")

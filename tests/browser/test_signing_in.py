@@ -9,7 +9,7 @@ import subprocess
 import pytest
 import requests
 
-from tests.admin.test_second_factor import code_of
+from tests.support.admin import app_code
 from tests.support.api import SUPER_ADMIN
 from tests.support.command import VERAID, Command
 from tests.support.programs import free_port, is_listening, node_command, running, wait_until
@@ -142,11 +142,11 @@ def test_a_second_factor_is_set_up_and_used(server, page, sign_in):
     page.get_by_role("link", name="Second factor").click()
     assert page.get_by_role("img", name="QR code").evaluate("async i => (await i.decode(), true)")
     secret = page.locator("#secret").inner_text()
-    page.get_by_role("textbox", name="Code").fill(code_of(secret))
+    page.get_by_role("textbox", name="Code").fill(app_code(secret))
     page.get_by_role("button", name="Turn on").click()
     assert re.fullmatch(r"([a-z2-7-]{19}\s?){10}", page.locator("#recovery-codes").inner_text())
     log_in_again()
-    page.get_by_role("textbox", name="Code").fill(code_of(secret, 1))
+    page.get_by_role("textbox", name="Code").fill(app_code(secret, 1))
     page.keyboard.press("Enter")
 
     page.get_by_role("heading", name="Dashboard").wait_for()

@@ -5,21 +5,29 @@ Run it once for each release that changes the schema. Every key in the result is
 
 import contextlib
 import json
+import re
 import sqlite3
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from authority import __version__
 from authority.sandbox.dns import DnsRoot
 from authority.sandbox.provider import Provider
 from authority.veraid import TEST_SERVICE_OID
+from tests.support.admin import Browser, app_code
 from tests.support.api import WORKLOAD
 from tests.support.awala import SECRET, Sender, import_token
+from tests.support.aws_kms import AwsKms
 from tests.support.bridge import KEY_SET
 from tests.support.installation import MASTER_KEY, Installation, postgres_environment
+from tests.support.keri import Identity
+from tests.support.mongodb import OldDatabase, in_aws
 from tests.support.postgres import Postgres
+from tests.support.presentations import Asked, trust
 from tests.support.tenants import private_key, public_key_base64
+from tests.support.wallets import IssuingOrg
 
 RELEASES = Path(__file__).parent
 ISSUER = "https://ci.example.com"
@@ -35,8 +43,9 @@ _CENTURY_SECONDS = 100 * 365 * 86_400
 
 def put_to_use(installation, platform):
     """Leave a row of every kind, and return what a later version must still answer and honour."""
-    login = ["createsuperuser", "--no-input", "--username=root", "--email=root@example.com"]
-    installation.run(*login, DJANGO_SUPERUSER_PASSWORD=PASSWORD).check_returncode()
+    add_login(installation, "root")
+    app_secret = add_login_with_second_factor(installation)
+    imported_paths = import_an_org(installation)
     outbox = {"CE_CHANNEL_AWALA_OUTGOING_MESSAGES": "http://127.0.0.1:9/"}  # No worker will post.
     replica = installation.serve("--no-worker", **outbox)
     root, org = replica.root, replica.add_org(oidcBridge=True)
@@ -55,9 +64,66 @@ def put_to_use(installation, platform):
 
     paths = [each["self"] for each in (org, member, spec, key)]
     paths += [f"{org['self']}/signing-keys", f"{org['self']}/events", "/certs", KEY_SET]
-    answers = {path: root.read(path) for path in [*paths, f"{member['self']}/api-keys"]}
+    wallet_org = replica.add_org("wallets.example")
+    issuer = IssuingOrg(root, wallet_org["self"])
+    paths += [f"{member['self']}/api-keys", *imported_paths]
+    paths += use_the_rest(replica, wallet_org, issuer)
+    answers = {path: root.read(path) for path in paths}
     replica.stop()
-    return {"org": org, "spec": spec, "apiKey": api_key, "spentToken": spent, "answers": answers}
+    facts = {"org": org, "spec": spec, "apiKey": api_key, "spentToken": spent, "answers": answers}
+    return facts | {
+        "appSecret": app_secret,
+        "walletOrg": wallet_org,
+        "walletApiKey": issuer.api_key["key"],
+    }
+
+
+def add_login(installation, name):
+    command = ["createsuperuser", "--no-input", f"--username={name}", f"--email={name}@example.com"]
+    installation.run(*command, DJANGO_SUPERUSER_PASSWORD=PASSWORD).check_returncode()
+
+
+def add_login_with_second_factor(installation):
+    add_login(installation, "careful")
+    replica = installation.serve("--no-worker", AUTHORITY_PUBLIC_URL="")
+    browser = Browser(replica.url, "careful", PASSWORD)
+    secret = re.search('id="secret">([^<]+)', browser.read("second-factor/"))[1]
+    assert "recovery-codes" in browser.submit("second-factor/", code=app_code(secret)).text
+    replica.stop()
+    return secret
+
+
+def import_an_org(installation):
+    """From Relaycorp's server, with an adopted key. Returns the paths that it had there."""
+    with AwsKms().serving() as kms:
+        old = OldDatabase(partial(in_aws, kms), ISSUER)
+        old.org("imported.example")
+        member = old.member(org="imported.example")
+        old.spec(member)
+        dump = old.dump(installation.directory / "dump")
+        installation.run("import_mongodb", str(dump), **kms.environment).check_returncode()
+    path = f"/orgs/imported.example/members/{member['_id']}"
+    return ["/orgs/imported.example/signing-keys", path, f"{path}/signature-specs"]
+
+
+def use_the_rest(replica, org, issuer):
+    """Wallets, KERI and a long Awala return address. Returns the paths that show them."""
+    root, member = replica.root, replica.add_member(org, entitlements=["rest/search"])
+    issuer.issue(member_id=member["id"], flow="authorization-code")
+    root.post(f"{issuer.records()[0]['self']}/revoke")
+    issuer.start(flow="authorization-code").push()
+    trust(issuer, org="example.com")
+    Asked(issuer)
+    member_url = SETTINGS["AUTHORITY_PUBLIC_URL"] + member["self"]
+    root.create(f"{member['self']}/keri-identities", Identity().registration(member_url))
+    key = {"publicKey": public_key_base64(private_key("far")), "serviceOid": TEST_SERVICE_OID}
+    for _ in range(2):  # Two registrations share one copy of a long address.
+        root.create(member["publicKeys"], key)
+    sender = Sender(replica.nobody, "long" * 2000, "plain", private_key("far"))
+    sender.request_bundle(start="9000-01-01T00:00:00Z")
+    names = ("wallet", "credential-types", "issued-credentials", "trusted-issuers")
+    paths = [f"{org['self']}/{name}" for name in names]
+    return [*paths, f"/{org['name']}/did.json", member["self"], f"{member['self']}/keri-identities"]
 
 
 def mint(platform, spec, **claims):

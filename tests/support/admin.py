@@ -1,8 +1,18 @@
 """Reading the admin site of a real server, signed in."""
 
+import base64
 import html
+import time
 
 import requests
+from cryptography.hazmat.primitives.hashes import SHA1
+from cryptography.hazmat.primitives.twofactor.totp import TOTP
+
+
+def app_code(secret, steps_ahead=0):
+    """What an authenticator app shows, by another library than the server's."""
+    totp = TOTP(base64.b32decode(secret), 6, SHA1(), 30)
+    return totp.generate(time.time() + 30 * steps_ahead).decode()
 
 
 class Browser(requests.Session):
@@ -10,9 +20,11 @@ class Browser(requests.Session):
         super().__init__()
         self.url, self.trust_env = url, False
         self.read("login/")
-        form = {"username": username, "password": password}
+        assert self.submit("login/", username=username, password=password).status_code == 302
+
+    def submit(self, page, **form):
         form["csrfmiddlewaretoken"] = self.cookies["veraid-csrf"]
-        assert self.post(f"{url}/admin/login/", form, allow_redirects=False).status_code == 302
+        return self.post(f"{self.url}/admin/{page}", form, allow_redirects=False)
 
     def read(self, page):
         response = self.get(f"{self.url}/admin/{page}", allow_redirects=False)
