@@ -34,10 +34,15 @@ class BrowserMiddleware:
         return self.get_response(request)
 
     def process_exception(self, _: HttpRequest, error: Exception) -> HttpResponse | None:
-        if not (isinstance(error, Problem) or notice_outage(error)):
-            return None
-        problem = as_problem(error)
-        return _error_page(problem.status, problem.type.title, problem.detail)
+        return page_for(error)
+
+
+def page_for(error: Exception) -> HttpResponse | None:
+    """The page that explains a refusal or an outage. None for any other error."""
+    if not (isinstance(error, Problem) or notice_outage(error)):
+        return None
+    problem = as_problem(error)
+    return _error_page(problem.status, problem.type.title, problem.detail)
 
 
 def csrf_failure(request: HttpRequest, reason: str = "") -> HttpResponse:

@@ -11,6 +11,7 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils import timezone
 
+from authority.admin.middleware import page_for
 from authority.api.middleware import Handler
 from authority.config import current_config
 from orgs.models import SecondFactor
@@ -43,7 +44,7 @@ def end_sessions(user: User) -> None:
 
 
 class SessionRules:
-    """Middleware. It acts just before a view, so that a database that is down gets its page."""
+    """Middleware that acts just before a view."""
 
     def __init__(self, get_response: Handler) -> None:
         self.get_response = get_response
@@ -52,6 +53,14 @@ class SessionRules:
         return self.get_response(request)
 
     def process_view(self, request: HttpRequest, *_: object) -> HttpResponseBase | None:
+        try:
+            return self._apply(request)
+        except Exception as error:  # Django hands middleware only the errors of views.
+            if page := page_for(error):
+                return page
+            raise
+
+    def _apply(self, request: HttpRequest) -> HttpResponseBase | None:
         if not request.path_info.startswith("/admin/") or not isinstance(request.user, User):
             return None
         config = current_config()
