@@ -136,10 +136,8 @@ def test_a_page_costs_a_fixed_number_of_queries(tenants):
         "/orgs": 2,
         "/certs": 2,
         **{f"{tenants.org.path}/{rows}": 2 for rows in ("members", "events", "signing-keys")},
-        **{
-            f"{tenants.alice.path}/{rows}": 3
-            for rows in ("public-keys", "signature-specs", "api-keys")
-        },
+        **{f"{tenants.alice.path}/{rows}": 3 for rows in ("public-keys", "api-keys")},
+        f"{tenants.alice.path}/signature-specs": 6,  # Three find when the specs were last used.
     }
 
     for path, count in expected.items():

@@ -28,7 +28,9 @@ def test_chains_and_org_certificates_are_renewed_ahead_of_need(work, tenants):
 
 def test_what_has_expired_is_pruned_batch_after_batch(work, token):
     yesterday = timezone.now() - timedelta(days=1)
-    SpentToken.objects.bulk_create(SpentToken(str(n), yesterday) for n in range(1100))
+    SpentToken.objects.bulk_create(
+        SpentToken(digest=str(n), expires_at=yesterday) for n in range(1100)
+    )
     work()
     assert (SpentToken.objects.count(), ImportToken.objects.count()) == (0, 1)
 

@@ -24,8 +24,8 @@ from orgs.dns import check_dns
 from orgs.models import Event, Member, Org
 from orgs.operations.member_lifecycle import create_member, update_member
 from tests.admin.test_second_factor import after_password, shown
-from tests.support.admin import app_code
 from tests.orgs.test_deletion import FILLERS
+from tests.support.admin import app_code
 from tests.support.admin_client import Browser
 from tests.support.awala import Middleware
 from tests.support.presentations import Asked, Held
