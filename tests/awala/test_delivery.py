@@ -1,3 +1,4 @@
+import hashlib
 import json
 from datetime import timedelta
 
@@ -14,7 +15,8 @@ from authority.veraid import TEST_SERVICE_OID, MemberIdBundle
 from authority.veraid.certificates import verify_issuer
 from awala.models import BundleRequest
 from awala.operations import requests_with_progress
-from orgs.models import IssuedCertificate, Member, MemberKey, Org
+from orgs.dns import check_dns
+from orgs.models import Event, IssuedCertificate, Member, MemberKey, Org
 from orgs.operations.member_keys import register_public_key
 from orgs.operations.member_lifecycle import update_member
 from orgs.operations.signing_keys import activate_signing_key, create_signing_key
@@ -326,3 +328,24 @@ def test_an_event_is_repeated_unchanged_until_the_sink_takes_it(
     assert (dict(first.headers), first.body) == (dict(second.headers), second.body)
     assert first.headers["ce-source"] == current_config().public_url
     assert json.loads(first.body)["memberId"] == str(tenants.alice.id)
+
+
+def test_a_bundle_that_is_sent_again_with_a_newer_chain_is_on_record(
+    work, tenants, alice, token, middleware
+):
+    alice.import_key(token)
+    middleware.on_parcel = DOWN
+    work()
+    middleware.on_parcel = UP
+    records = [org.active_key.txt_record_rdata for org in (tenants.org, tenants.other_org)]
+    tenants.dns.publish(tenants.org.name, records)
+    check_dns(tenants.org)
+
+    work()
+
+    first, again = (
+        Event.objects.get(type=f"member-bundle-{type}").details for type in ("issued", "resent")
+    )
+    sent = hashlib.sha256(middleware.parcels[0].bundle).hexdigest()
+    assert first["bundleSha256"] != again["bundleSha256"] == sent
+    assert first["serial"] == again["serial"]

@@ -6,7 +6,7 @@ import ssl
 
 from authority import client
 from authority.veraid import MemberIdBundle
-from tests.support.api import WORKLOAD
+from tests.support.api import WORKLOAD, Api
 from tests.support.command import private_pem, signed_in
 from tests.support.orgs_in_dns import SERVICE, signing_key
 
@@ -168,3 +168,20 @@ def test_a_spec_is_copied_listed_and_deleted(admin, server, alice):
     _, row = admin("spec", "list", alice["self"]).out.splitlines()
     assert f"sub={WORKLOAD}" in row
     assert row.split()[0] in copy.out.splitlines()[0]
+
+
+def test_a_leaked_keys_import_token_is_found_and_withdrawn(admin, server, hosted, alice, domain):
+    member = f"alice@{domain}"
+    leaked = server.root.create(alice["apiKeys"], {"name": "leaked"})
+    thief = Api({"X-API-Key": leaked["key"]}, server.url)
+    token = thief.create(alice["publicKeyImportTokens"], {"serviceOid": "1.2.3"})
+    server.root.delete(leaked["self"])
+    changes = ("member", "api-key", "changes", domain, leaked["id"], "--json")
+
+    assert [entry["target"] for entry in admin(*changes).json] == [token["self"]]
+    assert [each["id"] for each in admin("key", "list-import-tokens", member, "--json").json] == [
+        token["id"]
+    ]
+
+    admin("key", "delete-import-token", member, token["id"], "--yes")
+    assert admin(*changes).json == []

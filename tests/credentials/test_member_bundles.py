@@ -10,6 +10,7 @@ from credentials.member_bundles import issue_member_bundle
 from orgs.models import IssuedCertificate, MemberKey
 from tests.support.api import refusal
 from tests.support.tenants import TESTER, private_key, public_key_der
+from tests.support.threads import while_signing
 
 BUNDLE_TYPE = "application/vnd.veraid.member-bundle"
 
@@ -85,4 +86,14 @@ def test_a_change_while_signing_stops_the_bundle(tenants, change):
     with pytest.raises(Problem):
         issue_member_bundle(TESTER, key)
 
+    assert not IssuedCertificate.objects.filter(member_id=tenants.alice.id).exists()
+
+
+def test_a_key_deleted_in_flight_gets_none_though_its_member_has_another(tenants):
+    key, _ = tenants.add_key(), tenants.add_key()
+
+    with while_signing(lambda: MemberKey.objects.filter(pk=key["id"]).delete()):
+        answer = tenants.as_alice.get(key["bundle"])
+
+    assert refusal(answer) == (404, "public-key-not-found")
     assert not IssuedCertificate.objects.filter(member_id=tenants.alice.id).exists()
