@@ -14,7 +14,9 @@ from authority.database import first_id, parse_id
 from credentials.models import SignatureSpec
 from orgs.models import Event, EventType
 
-_BATCH = 25_000
+_READ_BATCH = 25_000
+# Each batch writes every spec in it once, so catching up with a large log needs large ones.
+_COPY_BATCH = 1_000_000
 # An entry is committed a little after its time, and replicas' clocks differ.
 _OVERLAP = timedelta(minutes=1)
 
@@ -26,7 +28,7 @@ def with_last_use(specs: Sequence[SignatureSpec]) -> Sequence[SignatureSpec]:
     uses, org_ids = _uses_not_yet_copied(), {spec.member.org_id for spec in specs}
     if len(org_ids) == 1:
         uses = uses.filter(org_id=org_ids.pop())
-    if oldest := _end_of_batch(uses.order_by("-id")):
+    if oldest := _end_of_batch(uses.order_by("-id"), _READ_BATCH):
         uses = uses.filter(id__gte=oldest)
     times = _last_times(uses)
     for spec in specs:
@@ -38,7 +40,7 @@ def copy_last_uses() -> None:
     """Oldest first, so that the latest time on any spec says how far this has got."""
     uses = _uses_not_yet_copied()
     while True:
-        last = _end_of_batch(uses.order_by("id"))
+        last = _end_of_batch(uses.order_by("id"), _COPY_BATCH)
         times = _last_times(uses.filter(id__lte=last) if last else uses)
         for spec_id, at in sorted(times.items(), key=lambda item: item[1]):
             is_older = Q(last_used_at=None) | Q(last_used_at__lt=at)
@@ -59,8 +61,8 @@ def _uses_not_yet_copied() -> QuerySet[Event]:
     return _uses().filter(id__gte=first_id(min(copied, timezone.now()) - _OVERLAP))
 
 
-def _end_of_batch(uses: QuerySet[Event]) -> UUID | None:
-    return uses.values_list("id", flat=True)[_BATCH - 1 :].first()
+def _end_of_batch(uses: QuerySet[Event], size: int) -> UUID | None:
+    return uses.values_list("id", flat=True)[size - 1 :].first()
 
 
 def _last_times(uses: QuerySet[Event]) -> dict[UUID, datetime]:

@@ -92,7 +92,9 @@ def _specs(count, people):
         {"id": new_id(), "member_id": id, "auth": {**auth, "jwtSubjectValue": f"workload-{n}"}}
         for n, (id, _) in zip(range(count), itertools.cycle(people))
     )
-    insert(SignatureSpec, rows, service_oid="1.2.3", ttl_seconds=300, plaintext=b"Hello world")
+    fields = {"service_oid": "1.2.3", "ttl_seconds": 300, "plaintext": b"Hello world"}
+    # As on a server that has been running: its worker has no old entries to catch up with.
+    insert(SignatureSpec, rows, last_used_at=timezone.now(), **fields)
 
 
 def _event(number, at, owner):

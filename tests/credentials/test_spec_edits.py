@@ -143,7 +143,8 @@ def test_an_edit_counts_for_an_exchange_that_is_being_signed(tenants):
 
 
 def test_last_use_is_known_without_a_write_and_outlives_the_audit_log(tenants, monkeypatch):
-    monkeypatch.setattr(spec_usage, "_BATCH", 2)
+    monkeypatch.setattr(spec_usage, "_READ_BATCH", 2)
+    monkeypatch.setattr(spec_usage, "_COPY_BATCH", 2)
     early, busy, unused = (tenants.add_spec() for _ in range(3))
 
     def last_uses():
