@@ -40,7 +40,8 @@ def drain(stack, database, requests, workers):
     folder = stack.enter_context(tempfile.TemporaryDirectory())
     dns, provider, middleware = (stack.enter_context(p()) for p in (DnsRoot, Provider, Middleware))
     installation = Installation(folder, dns, provider, **database, **middleware.environment)
-    replica = stack.enter_context(installation).serve("--no-worker")
+    room = {"AUTHORITY_MAX_PUBLIC_KEYS": str(2 * requests)}  # One member holds them all.
+    replica = stack.enter_context(installation).serve("--no-worker", **room)
     member = replica.add_member(replica.add_org())
     key = {"publicKey": public_key_base64(private_key()), "serviceOid": TEST_SERVICE_OID}
     for number in range(requests):

@@ -27,7 +27,9 @@ class Vault(contextlib.ExitStack):
     def __init__(self, program, folder, provider):
         super().__init__()
         self.port = free_port()
-        self.version = subprocess.check_output([program, "version"], text=True).split()[1]
+        self.version = (
+            subprocess.check_output([program, "version"], text=True).split()[1].rstrip(",")
+        )
         self._start(program, folder)
         self._configure(folder, provider)
         token = provider.mint("vault", sub=WORKLOAD, ttl_seconds=7200)
