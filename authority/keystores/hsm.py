@@ -8,6 +8,8 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
+import pkcs11
+
 from authority.keystores import hsm_keys
 from authority.keystores.config import KeyStoreConfig, require_variables
 from authority.keystores.deadline import Watchdog
@@ -57,11 +59,7 @@ class Pkcs11KeyStore:
 
     def destroy(self, reference: str) -> None:
         key_id, token_label = _parse(reference)
-        if self._run(lambda connection: hsm_keys.destroy(connection, key_id)):
-            return
-        # A session that has lost its login sees no private keys, which would pass for success.
-        is_lost = self._run(Connection.is_lost)
-        was_found = self._run(lambda c: hsm_keys.destroy(c, key_id), fresh=is_lost)
+        was_found = self._watchdog.run(lambda: self._destroy(key_id))
         if not was_found and token_label != self._login.token_label:
             raise KeyStoreMisconfigured(
                 f"The key was made on the token {token_label!r}, which is not PKCS11_TOKEN_LABEL"
@@ -69,6 +67,13 @@ class Pkcs11KeyStore:
 
     def check(self) -> None:
         self._run(hsm_keys.require_rsa, fresh=True)
+
+    def _destroy(self, key_id: bytes) -> bool:
+        try:
+            connector.run(self._login, lambda connection: hsm_keys.destroy(connection, key_id))
+        except pkcs11.NoSuchKey:
+            return False
+        return True
 
     def _generate(self, generate: Callable[[Connection, bytes], None]) -> str:
         key_id = os.urandom(16)

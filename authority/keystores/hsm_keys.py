@@ -43,12 +43,12 @@ def _missing(connection: Connection, needed: tuple[Mechanism, ...]) -> str:
 
 
 def generate_rsa(connection: Connection, key_id: bytes, key_size: int) -> None:
-    destroy(connection, key_id)  # An attempt whose session was lost may have made the key.
+    _destroy_halves(connection, key_id)  # An attempt whose session was lost may have made the key.
     connection.session.generate_keypair(KeyType.RSA, key_size, **_template(key_id))
 
 
 def generate_on_curve(connection: Connection, key_id: bytes, curve: Curve) -> None:
-    destroy(connection, key_id)
+    _destroy_halves(connection, key_id)
     key_type, oid = _CURVES[curve]
     try:
         connection.session.generate_keypair(
@@ -125,11 +125,17 @@ def _find_signer(connection: Connection, key_id: bytes, scheme: Scheme) -> pkcs1
 
 def _find_key(connection: Connection, key_id: bytes, attributes: dict[Attribute, Any]) -> Any:
     if not (keys := connection.find({Attribute.ID: key_id, **attributes}, limit=1)):
-        raise pkcs11.NoSuchKey
+        raise connection.not_found(key_id)
     return keys[0]
 
 
-def destroy(connection: Connection, key_id: bytes) -> bool:
+def destroy(connection: Connection, key_id: bytes) -> None:
+    if not _destroy_halves(connection, key_id):
+        raise connection.not_found(key_id)
+    connection.missing_keys[key_id] = True
+
+
+def _destroy_halves(connection: Connection, key_id: bytes) -> bool:
     """Destroy both halves of a key, and return whether the private one was there."""
     halves = connection.find({Attribute.ID: key_id})
     for half in halves:

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
 import pkcs11
-from cachetools import LRUCache
+from cachetools import LRUCache, TTLCache
 from pkcs11 import Attribute, ObjectClass
 
 from authority.keystores import deadline
@@ -25,6 +25,7 @@ T = TypeVar("T")
 
 MAX_KEY_HANDLES = 4096
 
+_MISSING_KEY_SECONDS = 60
 _RECONNECT_PAUSES_SECONDS = (0.02, 0.05, 0.15)
 _SESSION_ERRORS = (
     pkcs11.DeviceRemoved,
@@ -43,6 +44,13 @@ _PIN_ERRORS = (
 )
 
 
+class UnseenKey(Exception):
+    """A session has not found a key that a new one may.
+
+    SoftHSM, for one, hides from a process the keys that others made while it was making its own.
+    """
+
+
 @dataclass(frozen=True)
 class Login:
     module: str
@@ -54,11 +62,14 @@ class Login:
 class Connection:
     login: Login
     session: pkcs11.Session
+    # The ids that a new login would not find either. All of a process's connections share them.
+    missing_keys: TTLCache[bytes, bool]
     # Searching a token is slow, and the handles that it yields die with the session.
     signers: LRUCache[tuple[bytes, str], pkcs11.SignMixin] = field(
         default_factory=lambda: LRUCache(MAX_KEY_HANDLES)
     )
     has_failed_search: bool = False
+    is_new: bool = True
 
     def serves(self, login: Login) -> bool:
         return self.login == login and not self.has_failed_search
@@ -70,6 +81,12 @@ class Connection:
         except pkcs11.PKCS11Error:
             self.has_failed_search = True  # python-pkcs11 then leaves the session locked.
             raise
+
+    def not_found(self, key_id: bytes) -> Exception:
+        """What to raise for a key that a search has missed."""
+        if self.is_new:
+            self.missing_keys[key_id] = True
+        return pkcs11.NoSuchKey() if key_id in self.missing_keys else UnseenKey()
 
     def is_lost(self, error: pkcs11.PKCS11Error | None = None) -> bool:
         """Modules report a lost session with many different codes, so this asks the token."""
@@ -90,6 +107,7 @@ class _Connector:
         self._library: Any = None
         self._connection: Connection | None = None
         self._refusals: LRUCache[Login, str] = LRUCache(16)
+        self._missing_keys: TTLCache[bytes, bool] = TTLCache(MAX_KEY_HANDLES, _MISSING_KEY_SECONDS)
 
     def run(self, login: Login, operation: Callable[[Connection], T], *, fresh: bool = False) -> T:
         """Run an operation that is safe to repeat. `fresh` logs in anew first."""
@@ -97,8 +115,11 @@ class _Connector:
             raise KeyStoreError("The PKCS#11 token is still busy with an earlier call")
         try:
             if not fresh and self._connection and self._connection.serves(login):
+                self._connection.is_new = False
                 try:
                     return operation(self._connection)
+                except UnseenKey:
+                    pass
                 except pkcs11.PKCS11Error as error:
                     # A new login is slow, and one key's fault must not cost every org one.
                     if not self._connection.is_lost(error):
@@ -141,7 +162,7 @@ class _Connector:
         self._disconnect()
         self._library = _load_module(login.module)
         token = _find_token(self._library, login.token_label)
-        self._connection = Connection(login, self._log_in(token, login))
+        self._connection = Connection(login, self._log_in(token, login), self._missing_keys)
         return self._connection
 
     def _log_in(self, token: pkcs11.Token, login: Login) -> pkcs11.Session:

@@ -18,6 +18,7 @@ from authority.keystores import (
     hsm_keys,
     hsm_session,
     open_store,
+    schemes,
 )
 from tests.support.programs import ROOT, wait_until
 
@@ -233,15 +234,57 @@ def test_one_keys_fault_costs_no_new_login(token, store, key):
     assert on_token(token, lambda session: session) is session
 
 
-def test_an_open_session_finds_the_key_that_another_replica_has_just_made(token, store, key):
+def make_in_another_process(token):
     code = (
         "from authority.keystores import *\n"
         f"config = KeyStoreConfig((), {token.module!r}, {token.label!r}, {token.pin!r})\n"
         "print(open_store('PKCS11', config).create_on_curve(Curve.P256), end='')"
     )
-    reference = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
+    return subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True)
+
+
+def test_an_open_session_finds_the_key_that_another_replica_has_just_made(token, store, key):
+    reference = make_in_another_process(token)
 
     assert len(store.sign(reference, b"hello", Curve.P256)) == 64
+
+
+@pytest.fixture
+def hidden(token, store, key):
+    """A key that another process made just before this one stored its own."""
+
+    def make_both(session):
+        reference = make_in_another_process(token)
+        session.generate_key(pkcs11.KeyType.AES, 128, store=True).destroy()
+        return reference
+
+    reference = on_token(token, make_both)
+    assert reference[:32] not in object_ids(token)
+    return reference
+
+
+def test_a_key_that_the_session_cannot_see_signs(store, hidden):
+    assert len(store.sign(hidden, b"hello", Curve.P256)) == 64
+
+
+def test_a_key_that_the_session_cannot_see_is_read(store, hidden):
+    assert schemes.curve_of(store.public_key_der(hidden)) is Curve.P256
+
+
+def test_a_key_that_the_session_cannot_see_is_destroyed(token, store, hidden):
+    store.destroy(hidden)
+
+    restart_module(token)
+    assert hidden[:32] not in object_ids(token)
+
+
+def test_a_missing_key_costs_one_new_login(token, store, key):
+    with mock.patch.object(hsm_session, "_find_token", wraps=hsm_session._find_token) as logins:
+        for _ in range(3):
+            with pytest.raises(KeyStoreError, match="NoSuchKey"):
+                store.sign(f"{'1' * 32}@{token.label}", b"hello", Curve.P256)
+
+    assert logins.call_count == 1
 
 
 def test_a_key_that_takes_longer_than_the_operator_allows_is_destroyed(token, key, monkeypatch):
