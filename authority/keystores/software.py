@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from authority.keystores import schemes
 from authority.keystores.config import require_variables
 from authority.keystores.errors import KeyStoreError, WrongMasterKey
+from authority.keystores.fork_guard import no_fork
 from authority.keystores.interface import Curve, Padding, Scheme, require_key_size
 from authority.keystores.master_key import MasterKey, derive_master_key
 from authority.keystores.process import PerProcess
@@ -43,18 +44,22 @@ class SoftwareKeyStore:
 
     def create(self, key_size: int, padding: Padding) -> str:
         require_key_size(key_size)
-        return self._seal(generate_private_key(schemes.PUBLIC_EXPONENT, key_size))
+        with no_fork:
+            return self._seal(generate_private_key(schemes.PUBLIC_EXPONENT, key_size))
 
     def create_on_curve(self, curve: Curve) -> str:
-        if curve is Curve.P256:
-            return self._seal(ec.generate_private_key(ec.SECP256R1()))
-        return self._seal(ed25519.Ed25519PrivateKey.generate())
+        with no_fork:
+            if curve is Curve.P256:
+                return self._seal(ec.generate_private_key(ec.SECP256R1()))
+            return self._seal(ed25519.Ed25519PrivateKey.generate())
 
     def public_key_der(self, reference: str) -> bytes:
-        return schemes.encode_public_key(self._private_key(reference).public_key())
+        with no_fork:
+            return schemes.encode_public_key(self._private_key(reference).public_key())
 
     def sign(self, reference: str, message: bytes, scheme: Scheme) -> bytes:
-        return schemes.sign(self._private_key(reference), message, scheme)
+        with no_fork:
+            return schemes.sign(self._private_key(reference), message, scheme)
 
     def destroy(self, reference: str) -> None:
         """Forget this process's copy. The key is gone when the caller drops the reference."""

@@ -1,5 +1,7 @@
 import base64
 import hashlib
+import threading
+import time
 from unittest import mock
 
 import pytest
@@ -15,6 +17,7 @@ from authority.keystores import (
     SoftwareKeyStore,
     StoredKey,
     WrongMasterKey,
+    schemes,
     software,
 )
 
@@ -125,3 +128,13 @@ def test_a_curve_key_moves_to_a_new_master_key(curve):
 
     key = StoredKey(new, moved, old.public_key_der(reference), curve)
     assert key.verify(key.sign(b"hello"), b"hello") is None
+
+
+def test_a_fork_waits_for_a_signature_in_progress(reference, in_forks, monkeypatch):
+    begun, ended = threading.Event(), threading.Event()
+    monkeypatch.setattr(schemes, "sign", lambda *_: (begun.set(), time.sleep(0.1), ended.set()))
+    arguments = (reference, b"hello", Padding.PSS)
+    threading.Thread(target=SoftwareKeyStore([OLD]).sign, args=arguments).start()
+    begun.wait(30)
+
+    assert in_forks(ended.is_set) == [True]
