@@ -171,7 +171,7 @@ def test_a_specs_other_options_reach_the_server(invoke, mock, tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b'{\n"a": 1,\n}', "line 3"),
+        (b'{\n"a": 1,\nb}', "line 3"),
         ('{"a": "Zoë"}'.encode("cp1252"), "save it as UTF-8"),
         (b'{"claims": {"ref": "a", "ref": "b"}}', "`ref` is given twice"),
         (b'{"ttlSeconds": NaN}', "NaN is not a number"),
