@@ -1,5 +1,6 @@
 """Django's settings. What an operator can change is in `authority.config`."""
 
+import sys
 from datetime import timedelta
 from pathlib import Path
 
@@ -17,6 +18,10 @@ DATABASES = {"default": AUTHORITY.database}
 LOGGING = configure_logs(AUTHORITY.log_level)
 for _name, _advice in AUTHORITY.warnings:
     structlog.get_logger().warning(f"{_name}: {_advice}")
+
+# We use none of these fields. Django REST framework would import them if it could, and with them
+# PostgreSQL's driver, which would cost each process on SQLite 10 MB.
+sys.modules.setdefault("django.contrib.postgres.fields", None)  # type: ignore[arg-type]
 
 DEBUG = False
 # No URL or audience is built from the Host header, and probes come by address.

@@ -1,10 +1,11 @@
 """What must hold before a process serves or works."""
 
+import os
 from importlib.util import find_spec
 
 import structlog
 from django.core.management import call_command
-from django.db import connection
+from django.db import connection, connections
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.migrations.loader import MigrationLoader
 
@@ -20,14 +21,15 @@ from orgs.models import Org
 log = structlog.get_logger()
 
 
-def prepare() -> None:
+def prepare(*, to_keep_running: bool = False) -> None:
     """Migrate, and stop with one line if the keys could not be used. Replicas take turns."""
     try:
         services().key_store(current_config().key_store_alias)
     except KeyStoreMisconfigured as error:
         raise BadSetting("KMS_ADAPTER", error) from None
     _require_pubsub_client()
-    migrate()
+    if not (to_keep_running and _migrate_in_a_child()):
+        migrate()  # If the child failed, this raises the cause.
     require_master_keys()
     reclaim_found_keys()
     with one_at_a_time():
@@ -62,6 +64,19 @@ def migrate() -> None:
             with connection.cursor() as cursor:
                 cursor.execute("PRAGMA journal_mode=WAL")
         call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+
+
+def _migrate_in_a_child() -> bool:
+    """Migrating builds the models of every past schema, and their memory is never given back."""
+    connections.close_all()  # A connection must not cross a fork.
+    if child := os.fork():
+        return os.waitpid(child, 0)[1] == 0
+    try:
+        migrate()
+        connections.close_all()
+        os._exit(0)
+    finally:
+        os._exit(1)
 
 
 def has_pending_migrations(database: BaseDatabaseWrapper) -> bool:

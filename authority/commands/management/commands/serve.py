@@ -34,7 +34,7 @@ class Command(BaseCommand):
     def handle(self, *, bind: str, workers: int, no_worker: bool, **_: Any) -> None:
         if workers < 1:
             raise CommandError("--workers: give 1 or more")
-        startup.prepare()
+        startup.prepare(to_keep_running=True)
         try:
             host, port = gunicorn_app.parse_bind(bind)
             listener = gunicorn_app.listen(host, port)

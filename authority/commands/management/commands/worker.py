@@ -23,7 +23,7 @@ class Command(BaseCommand):
         )
 
     def handle(self, *, once: bool, **_: Any) -> None:
-        startup.prepare()
+        startup.prepare(to_keep_running=not once)
         connection.close()  # The next one has the time limit.
         limit_database_waits()
         with suppress(KeyboardInterrupt):
