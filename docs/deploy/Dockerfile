@@ -1,6 +1,6 @@
 # Untested: this has never been built. From the project folder:
 #   docker build -f docs/deploy/Dockerfile -t veraid-authority .
-FROM python:3.11-slim
+FROM python:3.14-slim
 
 # For other key stores: --build-arg EXTRAS='[aws]'
 ARG EXTRAS=""
