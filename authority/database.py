@@ -1,6 +1,7 @@
 """What the ORM leaves to us: ids, hot statements and pruning."""
 
 import functools
+import random
 import re
 import secrets
 import uuid
@@ -28,6 +29,11 @@ def new_id(at: datetime | None = None) -> uuid.UUID:
     return uuid.UUID(int=_time_bits(at or datetime.now(UTC)) | secrets.randbits(62))
 
 
+def new_event_id(at: datetime) -> str:
+    """The same in hex, for an id that anyone may guess and so needs no system call."""
+    return f"{_time_bits(at) | random.getrandbits(62):032x}"
+
+
 def first_id(at: datetime) -> uuid.UUID:
     """The least id of that instant, which turns a range of times into a range of keys."""
     return uuid.UUID(int=_time_bits(max(at, _EPOCH)))
@@ -43,7 +49,7 @@ def midnight(day: date) -> datetime:
 
 
 def _time_bits(at: datetime) -> int:
-    milliseconds, microseconds = divmod((at - _EPOCH) // timedelta(microseconds=1), 1000)
+    milliseconds, microseconds = divmod((at - _EPOCH) // timedelta.resolution, 1000)
     return milliseconds << 80 | microseconds * 4096 // 1000 << 64 | _VERSION_AND_VARIANT
 
 

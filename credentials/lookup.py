@@ -2,6 +2,7 @@
 
 import json
 import threading
+from functools import lru_cache
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -67,18 +68,19 @@ class LiveSpec(NamedTuple):
 # By id and public URL, with the row that each was made from. One that is missing costs one query.
 _remembered: LRUCache[tuple[UUID | None, str], tuple[tuple[Any, ...], LiveSpec]] = LRUCache(256)
 _lock = threading.Lock()
+_parse_id = lru_cache(256)(parse_id)
 
 
 def recall_spec(id_text: str) -> LiveSpec | None:
     """The spec as this process last read it. Act on it only under its `unchanged` condition."""
     with _lock:
-        _, spec = _remembered.get((parse_id(id_text), current_config().public_url), (None, None))
+        _, spec = _remembered.get((_parse_id(id_text), current_config().public_url), (None, None))
     return spec
 
 
 def find_spec(id_text: str) -> LiveSpec:
     """The spec as it is now."""
-    spec_id = parse_id(id_text)
+    spec_id = _parse_id(id_text)
     row = hot_select(_SELECT, [spec_id.hex]) if spec_id else None
     key = spec_id, current_config().public_url
     with _lock:

@@ -11,7 +11,7 @@ from django.db import DEFAULT_DB_ALIAS, connections
 from django.http import HttpRequest
 
 from authority.api.origin import client_address, request_id
-from authority.database import new_id
+from authority.database import new_event_id
 from orgs.event_writer import EventValues, write_event
 from orgs.models import EventType, Member
 
@@ -76,7 +76,7 @@ def entry(
     """An entry that is not yet written."""
     now = datetime.now(UTC)
     return (
-        new_id(now).hex,
+        new_event_id(now),
         connections[DEFAULT_DB_ALIAS].ops.adapt_datetimefield_value(now),
         type.value,
         org.id.hex if org else None,

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from authority.database import format_id, new_id, parse_id
+from authority.database import format_id, new_event_id, new_id, parse_id, time_of
 
 
 @settings(derandomize=True, database=None)
@@ -27,3 +27,11 @@ def test_an_object_id_always_becomes_the_same_uuid_and_sorts_by_its_time():
 def test_other_ids_are_spelled_as_uuids():
     for row_id in new_id(), uuid.uuid4():
         assert format_id(row_id) == str(row_id)
+
+
+def test_events_of_one_instant_get_different_ids_that_tell_its_time():
+    at = datetime(2026, 12, 24, 1, 2, 3, 4000, tzinfo=UTC)
+
+    ids = {uuid.UUID(new_event_id(at)) for _ in range(100)}
+
+    assert (len(ids), {(each.version, time_of(each)) for each in ids}) == (100, {(7, at)})

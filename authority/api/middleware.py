@@ -1,5 +1,6 @@
 """What happens around every request."""
 
+import functools
 import re
 import time
 from collections.abc import Callable
@@ -88,7 +89,7 @@ def answer_programs(get_response: Handler) -> Handler:
 
 def _call_view(request: HttpRequest) -> HttpResponseBase:
     try:
-        match = request.resolver_match = _resolve(request.path_info)
+        match = request.resolver_match = _resolve(settings.ROOT_URLCONF, request.path_info)
     except Resolver404:
         detail = "No route has this path. /docs lists them all."
         raise Problem(ProblemType.NOT_FOUND, detail) from None
@@ -96,11 +97,12 @@ def _call_view(request: HttpRequest) -> HttpResponseBase:
     return response.render() if isinstance(response, SimpleTemplateResponse) else response
 
 
-def _resolve(path: str) -> ResolverMatch:
+@functools.lru_cache(maxsize=512)
+def _resolve(routes: str, path: str) -> ResolverMatch:
     """The first route is the exchange. Asking it alone costs a third of asking the resolver."""
     if (bare := path.removesuffix("/")) and not bare.endswith("/") and not is_for_browsers(bare):
         path = bare
-    resolver = get_resolver(settings.ROOT_URLCONF)
+    resolver = get_resolver(routes)
     match = resolver.url_patterns[0].resolve(path[1:]) if path.startswith("/") else None
     return match or resolver.resolve(path)
 

@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import socket
+from pathlib import Path
 
 import pytest
 import requests
@@ -218,6 +219,15 @@ def test_a_disk_that_is_full_for_a_while_costs_no_thread_and_no_connection(insta
     resource.prlimit(pid, resource.RLIMIT_FSIZE, usual)
 
     assert {replica.exchange(spec).status_code for _ in range(THREADS)} == {200}
+
+
+@pytest.mark.any_database
+def test_a_worker_on_sqlite_does_not_load_the_driver_for_postgresql(installation):
+    (pid,) = children(installation.serve("--no-worker").process.pid)
+
+    libraries = Path(f"/proc/{pid}/maps").read_text()
+
+    assert ("cryptography" in libraries, "psycopg" in libraries) == (True, False)
 
 
 def serve_on_two_cores(installation, extra_workers=0):

@@ -4,6 +4,7 @@ A request that is over a limit waits here, where it costs no thread, and not in 
 """
 
 import enum
+import functools
 import re
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -41,6 +42,7 @@ class Lane(NamedTuple):
     limits: tuple[tuple[str, int], ...]
 
 
+@functools.lru_cache(maxsize=512)
 def lane_of(method: bytes, target: bytes) -> Lane:
     """The same for every spelling of a URL that leads to the same org or thing."""
     path = split_target(target)[0].encode("latin-1").decode(errors="replace").rstrip("/")
