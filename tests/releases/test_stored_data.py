@@ -3,18 +3,20 @@
 import contextlib
 import json
 import sqlite3
+from datetime import UTC, datetime
 
 import psycopg
 import pytest
 
-from authority import client
+from authority import client, sdjwt
 from authority.sandbox.provider import Provider
 from authority.veraid import TEST_SERVICE_OID, MemberIdBundle
 from tests.releases.record import PASSWORD, PEER, RELEASES, SETTINGS, mint
-from tests.support.admin import Browser
+from tests.support.admin import Browser, app_code
 from tests.support.api import Api, refusal
 from tests.support.awala import Middleware
 from tests.support.programs import wait_until
+from tests.support.wallets import Wallet
 
 
 @pytest.fixture(params=sorted(dump.parent.name for dump in RELEASES.glob("*/sqlite.sql")))
@@ -78,3 +80,22 @@ def test_a_waiting_member_is_served_and_the_admin_signs_in(installation, facts):
     assert parcel.peer == PEER
     assert MemberIdBundle.from_der(parcel.bundle).member_certificate.common_name == "zoë"
     assert org["name"] in Browser(replica.url, "root", PASSWORD).read("orgs/org/")
+
+
+@pytest.mark.parametrize("release", [RELEASES / "1.1.0"], ids=lambda folder: folder.name)
+def test_the_second_factor_and_the_wallet_key_still_work(installation, facts):
+    org = facts["walletOrg"]
+    installation.dns.publish(org["name"], [org["txtRecordRdata"]])
+
+    replica = installation.serve("--no-worker", AUTHORITY_PUBLIC_URL="")
+
+    browser = Browser(replica.url, "careful", PASSWORD)
+    browser.submit("login/code/", code=app_code(facts["appSecret"], steps_ahead=1))
+    assert org["name"] in browser.read("orgs/org/")
+    offer = {"config_id": "badge_1_sd_jwt", "claims": {"name": "Zoë"}}
+    offer = Api({"X-API-Key": facts["walletApiKey"]}, replica.url).post(
+        "/v1/offers", {"credential": offer}
+    )
+    signed = sdjwt.read_credential(Wallet(replica.nobody, offer.json()).collect())
+    [stored_key] = facts["answers"][f"/{org['name']}/did.json"]["verificationMethod"]
+    signed.verify(sdjwt.PublicKey.from_jwk(stored_key["publicKeyJwk"]), datetime.now(UTC))
