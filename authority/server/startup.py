@@ -1,6 +1,7 @@
 """What must hold before a process serves or works."""
 
 import os
+from contextlib import suppress
 from importlib.util import find_spec
 
 import structlog
@@ -70,7 +71,9 @@ def _migrate_in_a_child() -> bool:
     """Migrating builds the models of every past schema, and their memory is never given back."""
     connections.close_all()  # A connection must not cross a fork.
     if child := os.fork():
-        return os.waitpid(child, 0)[1] == 0
+        with suppress(ChildProcessError):  # If SIGCHLD is ignored, the status is lost.
+            return os.waitpid(child, 0)[1] == 0
+        return False
     try:
         migrate()
         connections.close_all()
