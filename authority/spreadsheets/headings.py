@@ -65,9 +65,22 @@ class Header:
 
 def find_header(rows: Iterable[Cells]) -> Header | None:
     """The first of the rows that name the most fields. Whatever is above it is a title."""
-    candidates = (Header(*each) for each in enumerate(islice(rows, ROWS_SEARCHED)))
+    numbered = enumerate(islice(rows, ROWS_SEARCHED))
+    candidates = [Header(index, cells) for index, cells in numbered if any(cells)]
     best = max(candidates, key=lambda header: len(header.fields), default=None)
-    return best if best and best.fields else None
+    if not (best and best.fields):
+        return None
+    below = next((each for each in candidates if each.index > best.index), None)
+    return below if below and _is_title_of(best, below) else best
+
+
+def _is_title_of(upper: Header, lower: Header) -> bool:
+    """A title such as "Names" could be a heading, but the row below has a better one, or more."""
+    titles, headings = (list(filter(None, each.cells)) for each in (upper, lower))
+    if len(titles) > 1 or lower.fields != upper.fields:
+        return False
+    title, heading = (min(filter(None, map(_meaning, each))) for each in (titles, headings))
+    return heading < title or (heading == title and len(headings) > 1)
 
 
 def _meaning(cell: str) -> tuple[str, int] | None:

@@ -55,6 +55,21 @@ def test_ordinary_variations_give_the_same_members(text):
     assert members(text) == MEMBERS
 
 
+@pytest.mark.parametrize(
+    ("rows", "names"),
+    [
+        ([["Names"], [], ["Name"], ["zoe"]], ["zoe"]),
+        ([["Member"], ["Team", "Full name"], ["a", "zoe"]], ["zoe"]),
+        ([["Name"], ["user"], ["zoe"]], ["user", "zoe"]),
+        ([["Name"], ["login"], ["zoe"]], ["login", "zoe"]),
+        ([["Name", "Team"], ["login", "a"], ["zoe"]], ["login", "zoe"]),
+    ],
+)
+def test_a_title_or_a_name_that_reads_like_a_heading_is_not_taken_for_one(rows, names):
+    for data in "\n".join(map(",".join, rows)), workbook(Staff=rows):
+        assert [name for name, _, _ in members(data)] == names
+
+
 def test_rows_keep_their_numbers_and_other_columns_are_named():
     rows = [["Staff"], [], ["Team", "Name", None], ["a\nb", "zoe"], [], [None, "ravi", "x"]]
     text = io.StringIO()
