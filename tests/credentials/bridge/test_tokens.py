@@ -151,7 +151,8 @@ def test_a_fault_releases_no_token_and_spends_no_proof(api, alice, part, name, f
 
 
 @pytest.mark.any_database
-def test_a_key_store_outage_reaches_the_metrics(api, alice):
+def test_a_key_store_outage_reaches_the_metrics(api, alice, configure):
+    configure(AUTHORITY_METRICS_TOKEN="t" * 32)
     bundle, down = (
         alice.sign(),
         mock.patch.object(SoftwareKeyStore, "sign", side_effect=KeyStoreError),
