@@ -72,10 +72,10 @@ def resident_mebibytes(pid):
 
 
 def search_milliseconds(length, are_due):
-    """One look at the queue that finds one job, behind `length` that wait or fill a busy lane."""
+    """One look at the queue that finds one job, behind `length` that wait or are for a busy peer."""
     Job.objects.all().delete()
     now = timezone.now()
-    busy, free = sorted(lane_of(peer, "org") for peer in ("one", "another"))
+    busy, free = sorted(lane_of(name, name) for name in ("one", "another"))
     run_at = now if are_due else now + timedelta(days=1)
     Job.objects.bulk_create(
         Job(kind="job", key=str(number), lane=busy, run_at=run_at, is_ready=are_due)
@@ -85,7 +85,7 @@ def search_milliseconds(length, are_due):
     samples = []
     for _ in range(200):
         scheduler = FairScheduler(Kind("job", print, threads=6))
-        scheduler.running = (Job(lane=busy),) * scheduler.kind.threads_per_lane
+        scheduler.running = (Job(lane=busy),) * scheduler.kind.threads_per_peer
         started = time.perf_counter()
         leases.mark_ready(now)
         job = leases.any_ready() and scheduler.take(now)

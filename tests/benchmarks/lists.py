@@ -70,7 +70,8 @@ def pruning(replica):
     oldest = f"{LARGE}/events?cursor={first_id(datetime.now(UTC) - timedelta(days=29.9))}"
     due = f"{LARGE}/events?cursor={first_id(datetime.now(UTC) - timedelta(days=2))}"
     replica.installation.start("worker", AUTHORITY_AUDIT_RETENTION_DAYS="1")
-    wait_until(lambda: not replica.root.read(oldest)["results"], "pruning to start")
+    # The worker first reads the whole log, for the dashboard's counts and the specs' last uses.
+    wait_until(lambda: not replica.root.read(oldest)["results"], "pruning to start", 600)
     during = wrk.run_load(replica.port, requests, SECONDS)
     assert replica.root.read(due)["results"], "pruning ended before the round did"
     return {

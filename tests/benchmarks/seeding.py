@@ -98,7 +98,7 @@ def _specs(count, people):
 
 
 def _event(number, at, owner):
-    id = new_id(at)
+    id, member_id = new_id(at), owner["member_id"]
     return {
         "id": id,
         "at": at,
@@ -107,7 +107,8 @@ def _event(number, at, owner):
         "via": "exchange",
         "address": "192.0.2.1",
         "request_id": id.hex,
-        "target": f"/orgs/{owner['org_name']}/members/{owner['member_id']}/signature-specs/{id}",
+        # Each member uses one spec.
+        "target": f"/orgs/{owner['org_name']}/members/{member_id}/signature-specs/{member_id}",
         "details": {"issuer": ISSUER, "bundleSha256": id.hex * 2, "expiresAt": at.isoformat()},
         **owner,
     }
