@@ -9,6 +9,7 @@ import base64
 import contextlib
 import json
 import multiprocessing
+import os
 import re
 import shutil
 import statistics
@@ -46,6 +47,7 @@ SPECS_IN_USE_WHEN_FULL = 1000  # More than a process caches.
 BRIDGE_BUNDLES = 2000  # So that no cache of whole bundles could help.
 DATABASES = ("SQLite", "PostgreSQL")
 SOAK_EXCHANGES = 100_000
+CPU_MASK = "OPENSSL_ia32cap"  # Hides instructions from OpenSSL, as on an older CPU.
 
 
 @dataclass
@@ -165,6 +167,7 @@ class Bench(contextlib.ExitStack):
     def _install(self, database):
         url = database == "PostgreSQL" and self.postgres.new_database()
         settings = postgres_environment(url) if url else {}
+        settings |= {name: value for name, value in os.environ.items() if name == CPU_MASK}
         return Installation(self.folder(), self.nsd, self.provider, **settings)
 
     def _serve(self, installation):
