@@ -72,7 +72,7 @@ def resident_mebibytes(pid):
 
 
 def search_milliseconds(length, are_due):
-    """One look at the queue that finds one job, behind `length` that wait or are for a busy peer."""
+    """One look at the queue that finds one job, behind `length` that wait or have a busy peer."""
     Job.objects.all().delete()
     now = timezone.now()
     busy, free = sorted(lane_of(name, name) for name in ("one", "another"))
