@@ -10,7 +10,7 @@ from authority.spreadsheets.cell_checks import name_problem
 from authority.spreadsheets.delimited_text import read_delimited
 from authority.spreadsheets.errors import UnreadableSheet
 from authority.spreadsheets.headings import ROWS_SEARCHED, Cells, Header, find_header
-from authority.spreadsheets.sheet_tables import Table
+from authority.spreadsheets.sheet_tables import UNCALCULATED, Table
 
 MAX_ROWS = 20_000
 
@@ -115,6 +115,8 @@ def _member_row(number: int, cells: Cells, columns: Mapping[str, int]) -> Member
 def _problem(row: MemberRow, cells: Cells, header: Header, table: Table) -> str | None:
     if table.is_delimited and any(cells[len(header.cells) :]):
         return "It has more cells than there are headings. Put quotes around a name with a comma."
+    if UNCALCULATED in row.values():
+        return "It has a formula with no result. Open and save the file in a spreadsheet program."
     is_alone = not (row["email"] or row["role"])
     return name_problem(
         row["name"], is_alone=is_alone, is_encoding_guessed=table.is_encoding_guessed

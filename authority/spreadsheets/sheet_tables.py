@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from authority.spreadsheets.headings import Cells
 
+# Stands for a formula with no stored result, as a script that writes a workbook leaves it.
+UNCALCULATED = "#UNCALCULATED!"
+
 # Spaces, and the characters that web pages and editors leave around text unseen.
 _EDGE = r"[\s\u200b\u200e\u200f\u2060\ufeff\x00\x1a]"
 _TRIMMED = re.compile(rf"{_EDGE}*+(.*(?<!{_EDGE}))?", re.DOTALL)

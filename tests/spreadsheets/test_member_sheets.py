@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import zipfile
 from datetime import date
 
@@ -68,6 +69,28 @@ def test_ordinary_variations_give_the_same_members(text):
 def test_a_title_or_a_name_that_reads_like_a_heading_is_not_taken_for_one(rows, names):
     for data in "\n".join(map(",".join, rows)), workbook(Staff=rows):
         assert [name for name, _, _ in members(data)] == names
+
+
+def test_a_formula_with_no_result_is_not_read_as_an_empty_cell():
+    formula = '=LOWER("X")'
+    rows = [[formula] * 3, ["a", formula], ["b", None, formula], ["zoe", None, None, formula]]
+
+    sheet = read_members(workbook(Staff=[CELLS[0], *rows]))
+
+    assert [row["name"] for row in sheet.rows] == ["zoe"]
+    assert list(sheet.problems) == [2, 3, 4]
+    assert all("formula with no result" in each for each in sheet.problems.values())
+
+
+@pytest.mark.parametrize("result", ["admin", ""])
+def test_a_formula_counts_as_its_stored_result(result):
+    def calculate(_, xml):
+        stored = f'<c r="C2" t="str"><f>D2</f><v>{result}</v></c>'
+        return re.sub(rb'<c r="C2">.*?</c>', stored.encode(), xml)
+
+    data = rezipped(workbook(Staff=[CELLS[0], ["zoe", None, "=D2"]]), calculate)
+
+    assert members(data) == [("zoe", "", result)]
 
 
 def test_rows_keep_their_numbers_and_other_columns_are_named():
