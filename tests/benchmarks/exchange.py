@@ -167,7 +167,8 @@ class Bench(contextlib.ExitStack):
     def _install(self, database):
         url = database == "PostgreSQL" and self.postgres.new_database()
         settings = postgres_environment(url) if url else {}
-        settings |= {name: value for name, value in os.environ.items() if name == CPU_MASK}
+        if CPU_MASK in os.environ:
+            settings[CPU_MASK] = os.environ[CPU_MASK]
         return Installation(self.folder(), self.nsd, self.provider, **settings)
 
     def _serve(self, installation):
