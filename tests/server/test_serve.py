@@ -230,6 +230,15 @@ def test_a_worker_on_sqlite_does_not_load_the_driver_for_postgresql(installation
     assert ("cryptography" in libraries, "psycopg" in libraries) == (True, False)
 
 
+@pytest.mark.any_database
+def test_the_server_starts_under_a_supervisor_that_ignores_sigchld(installation):
+    installation.manage = ["env", "--ignore-signal=CHLD", *installation.manage]
+
+    replica = installation.serve("--no-worker")
+
+    assert replica.exchange(replica.onboard()).status_code == 200
+
+
 def serve_on_two_cores(installation, extra_workers=0):
     allowed = os.sched_getaffinity(0)
     cores = sorted(allowed)[:2]
