@@ -1,5 +1,6 @@
 """Reading the signature in a bundle: CMS SignedData (RFC 5652) with VeraId's attributes."""
 
+import hashlib
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -30,6 +31,14 @@ class UnverifiedSignature:
     signed_attributes_der: bytes = field(repr=False)
     digest_algorithm: hashes.HashAlgorithm = field(repr=False)
     digest: bytes = field(repr=False)
+
+
+def signature_id(value: bytes) -> str:
+    """A bundle's own digest names nothing, since anyone can reorder its DNSSEC messages.
+
+    The signature value cannot be changed without the key, and RSA-PSS makes each one different.
+    """
+    return hashlib.sha256(value).hexdigest()
 
 
 def read_signature(content_info: Element, tag: int) -> UnverifiedSignature:

@@ -37,6 +37,7 @@ class VerificationStep(StrEnum):
     DNSSEC = "dnssec"
     TOKEN = "token"  # noqa: S105 (the name of a step)
     SIGNER = "signer"
+    CLAIM = "claim"
 
 
 class VerificationError(VeraidError):

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import hashes
 from authority.dnssec import IANA, Chain, Diagnosis, DnssecError, TrustAnchors, validate_chain
 from authority.veraid.bundles import SignatureBundle
 from authority.veraid.certificates import Certificate, verify_issuer
-from authority.veraid.cms import UnverifiedSignature
+from authority.veraid.cms import UnverifiedSignature, signature_id
 from authority.veraid.errors import (
     OutsideValidity,
     TxtRecordError,
@@ -50,6 +50,11 @@ class VerifiedSignature:
     def signer(self) -> str:
         """`alice@example.com`, or `example.com` for a bot."""
         return member_address(self.member_name, self.org_name)
+
+    @property
+    def id(self) -> str:
+        """What names this signature, in the audit log too."""
+        return signature_id(self.signature)
 
 
 def verify_signature_bundle(
