@@ -98,7 +98,7 @@ class KlientoAuthentication(BaseAuthentication):
                 f"The token lasts too long: sign one for at most {self.max_ttl_seconds} seconds."
             )
 
-    def _read_allowed_signers(self) -> set[str]:
+    def _read_allowed_signers(self) -> frozenset[str]:
         name, signers = type(self).__name__, self.allowed_signers
         # A string is a collection too, and the "*" in "*@example.com" would let everyone in.
         if not self.audience or not signers or isinstance(signers, str):

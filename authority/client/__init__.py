@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from authority.client.bundles.exchanging import exchange
     from authority.client.bundles.platform_tokens import github_token, google_token
+    from authority.client.bundles.policy import Policy
     from authority.client.bundles.signing import MemberSigner
     from authority.client.bundles.verifying import verify, verify_kliento
     from authority.client.errors import RequestFailed
@@ -35,6 +36,7 @@ else:  # Hidden from type checkers, which would otherwise accept any name.
 
 _HOMES = {
     "MemberSigner": "authority.client.bundles.signing",
+    "Policy": "authority.client.bundles.policy",
     "RequestFailed": "authority.client.errors",
     "exchange": "authority.client.bundles.exchanging",
     "github_token": "authority.client.bundles.platform_tokens",
@@ -49,6 +51,7 @@ __all__ = [
     "InvalidValue",
     "KlientoToken",
     "MemberSigner",
+    "Policy",
     "RequestFailed",
     "VeraidError",
     "VerificationError",

@@ -1,8 +1,8 @@
 """Verification of JWTs from OpenID Connect providers."""
 
+from authority.claim_conditions import ClaimCondition, parse_conditions
 from authority.oidc.cache import KeySetCache
 from authority.oidc.checks import TokenPolicy, issuer_of, peek_token
-from authority.oidc.conditions import ClaimCondition, parse_conditions
 from authority.oidc.discovery import check_issuer_url
 from authority.oidc.errors import (
     ExpiredToken,

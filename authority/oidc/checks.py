@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from authority import jose
+from authority.claim_conditions import ClaimCondition, is_text
 from authority.oidc.cache import KeySetCache
-from authority.oidc.conditions import ClaimCondition, is_text
 from authority.oidc.errors import ExpiredToken, InvalidToken, OidcError
 from authority.oidc.key_sets import KeySet
 from authority.oidc.verification_keys import ALGORITHMS, VerificationKey

@@ -12,8 +12,8 @@ from requests.utils import unquote_unreserved
 from urllib3.util import parse_url
 
 from authority import jose
+from authority.claim_conditions import is_text
 from authority.oidc.checks import check_header, peek_token
-from authority.oidc.conditions import is_text
 from authority.oidc.errors import InvalidToken, OidcError
 from authority.oidc.key_sets import is_private
 from authority.oidc.verification_keys import VerificationKey

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from authority.claim_conditions import is_text
 from authority.oidc.cache import KeySetCache
 from authority.oidc.checks import Outcome, TokenChecks, TokenPolicy, peek_token
-from authority.oidc.conditions import is_text
 from authority.oidc.errors import FailedClaim, InvalidToken
 
 _MAX_REPLAY_ID_LENGTH = 255

@@ -1,18 +1,16 @@
 """Verifying a bundle, offline, in whatever form it arrives."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import datetime
 
-from authority.client.bundles.allowed_signers import is_allowed, read_signers
-from authority.client.reading import read_bundle, read_trust_anchors
+from authority.client.bundles.policy import ClaimValues, Policy
+from authority.client.reading import read_bundle
 from authority.veraid import (
     KlientoToken,
-    VerificationError,
     VerifiedSignature,
     verify_kliento_bundle,
     verify_signature_bundle,
 )
-from authority.veraid.errors import VerificationStep
 
 
 def verify(
@@ -31,12 +29,11 @@ def verify(
     `at` is an instant, by default now, or a period in which the bundle must once have been valid.
     `trust_anchors` is the text of root DS records, to trust in place of IANA's.
     """
-    signers = None if signer is None else read_signers(signer)
-    anchors = read_trust_anchors(trust_anchors)
+    policy = Policy(signers="*" if signer is None else signer, trust_anchors=trust_anchors)
     signature = verify_signature_bundle(
-        read_bundle(bundle), service_oid, plaintext=plaintext, at=at, trust_anchors=anchors
+        read_bundle(bundle), service_oid, plaintext=plaintext, at=at, trust_anchors=policy.anchors
     )
-    _check_signer(signature, signers)
+    policy.check(signature)
     return signature
 
 
@@ -45,6 +42,8 @@ def verify_kliento(
     audience: str,
     *,
     signer: str | Collection[str] | None = None,
+    claims: Mapping[str, ClaimValues] | None = None,
+    claim_globs: Mapping[str, str] | None = None,
     at: datetime | tuple[datetime, datetime] | None = None,
     trust_anchors: str | bytes | None = None,
 ) -> KlientoToken:
@@ -52,16 +51,16 @@ def verify_kliento(
 
     `bundle` may also be the value of an `Authorization: Kliento ...` header, and a missing one,
     None, is refused like any bad token. Anyone who has a domain can make a valid token, so give
-    `signer`, or check `signature.signer`, before you grant anything.
+    `signer`, or check `signature.signer`, before you grant anything. `claims` and `claim_globs` say
+    what the token's claims must be, as in a `Policy`.
     """
-    signers = None if signer is None else read_signers(signer)
-    anchors = read_trust_anchors(trust_anchors)
-    token = verify_kliento_bundle(read_bundle(bundle or ""), audience, at=at, trust_anchors=anchors)
-    _check_signer(token.signature, signers)
+    policy = Policy(
+        signers="*" if signer is None else signer,
+        claims=claims,
+        claim_globs=claim_globs,
+        trust_anchors=trust_anchors,
+    )
+    der = read_bundle(bundle or "")
+    token = verify_kliento_bundle(der, audience, at=at, trust_anchors=policy.anchors)
+    policy.check(token.signature, token.claims)
     return token
-
-
-def _check_signer(signature: VerifiedSignature, signers: set[str] | None) -> None:
-    if signers is not None and not is_allowed(signature, signers):
-        message = f"It is signed by {signature.signer}, and not by {' or '.join(sorted(signers))}."
-        raise VerificationError(VerificationStep.SIGNER, message)

@@ -17,9 +17,9 @@ from authority.admin.confirming import report
 from authority.admin.forms import OperationForm, text_area
 from authority.admin.pages import as_json, link, list_url, reporting, status, url_of, when
 from authority.admin.sections import View
+from authority.claim_conditions import describe_conditions
 from authority.db.ids import format_id
 from authority.oidc import Check
-from authority.oidc.conditions import describe_conditions
 from credentials.exchange.dry_run import try_token
 from credentials.models import SignatureSpec
 from credentials.specs.admin.check_wording import describe

@@ -1,6 +1,6 @@
 """A glob and a claim, on a line each, against a matcher that is too plain to be wrong."""
 
-from authority.oidc.conditions import parse_conditions
+from authority.claim_conditions import parse_conditions
 from authority.text import ascii_lower
 
 ERRORS = ()

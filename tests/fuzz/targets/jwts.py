@@ -3,9 +3,9 @@
 import base64
 import json
 
+from authority.claim_conditions import parse_conditions
 from authority.jose import write_json
 from authority.oidc.checks import issuer_of, peek_token
-from authority.oidc.conditions import parse_conditions
 from authority.oidc.errors import InvalidToken
 
 ERRORS = (InvalidToken,)

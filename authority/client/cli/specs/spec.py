@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from authority.claim_conditions import describe_conditions
 from authority.client.cli import FAILED, api_commands, plaintexts
 from authority.client.cli.api_commands import MEMBER_HELP, Columns, Printer, managing
 from authority.client.cli.inputs import read_file
@@ -15,7 +16,6 @@ from authority.client.management.api import Management, Record
 from authority.client.management.references import member_path
 from authority.client.management.spec_references import COLLECTION, spec_path, specs_path
 from authority.client.reading import read_token
-from authority.oidc.conditions import describe_conditions
 from authority.veraid import InvalidValue, decode_base64
 
 

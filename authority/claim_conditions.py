@@ -1,4 +1,4 @@
-"""What a token's claims must say."""
+"""What a token's claims must say: an OIDC token's for a spec, or a bundle's for a verifier."""
 
 import re
 from collections.abc import Mapping
@@ -67,12 +67,16 @@ class ClaimCondition:
         spellings = {self._fold(text) for text in map(_spell, elements) if text is not None}
         if self._glob is None:
             return not spellings.isdisjoint(map(self._fold, self._any_of))
-        # Only * and ? are special, as in "dependabot[bot]". fnmatch never backtracks past a *.
-        pattern = self._fold(self._glob).replace("[", "[[]")
-        return any(fnmatchcase(text, pattern) for text in spellings)
+        glob = self._fold(self._glob)
+        return any(matches_glob(text, glob) for text in spellings)
 
     def _fold(self, text: str) -> str:
         return ascii_lower(text) if self.is_email else text
+
+
+def matches_glob(text: str, glob: str) -> bool:
+    """Only * and ? are special, as in "dependabot[bot]". fnmatch never backtracks past a *."""
+    return fnmatchcase(text, glob.replace("[", "[[]"))
 
 
 def parse_conditions(claims: object) -> tuple[ClaimCondition, ...]:

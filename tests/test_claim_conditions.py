@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from authority.oidc import ClaimCondition, parse_conditions
+from authority.claim_conditions import ClaimCondition, parse_conditions
 
 KELVIN_SIGN = "\u212a"
 
