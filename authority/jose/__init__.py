@@ -22,17 +22,20 @@ from authority.jose.jwts import (
 from authority.jose.keys import (
     ALGORITHMS,
     ALGORITHMS_BY_KIND,
+    ALL_ALGORITHMS,
     KEY_MEMBERS,
     PrivateKey,
     PublicKey,
     Signer,
     generate_private_key,
+    is_sound_rsa,
     thumbprint_of,
 )
 
 __all__ = [
     "ALGORITHMS",
     "ALGORITHMS_BY_KIND",
+    "ALL_ALGORITHMS",
     "KEY_MEMBERS",
     "MAX_CLOCK_SKEW_SECONDS",
     "MAX_DEPTH",
@@ -50,6 +53,7 @@ __all__ = [
     "from_base64url",
     "generate_private_key",
     "is_integer",
+    "is_sound_rsa",
     "is_too_deep",
     "quoted",
     "read_json",

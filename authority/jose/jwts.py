@@ -44,12 +44,12 @@ class UnverifiedJwt:
         if "crit" in self.header:  # RFC 7515, section 4.1.11
             raise InvalidJwt(f'The {self.name} has a "crit" header, and no extension is supported')
         algorithm = self.header.get("alg")
-        if ("EdDSA" if algorithm == "Ed25519" else algorithm) != key.algorithm:
+        if algorithm not in key.algorithms:
             raise InvalidJwt(
                 f'The {self.name}\'s "alg" is {quoted(algorithm)}, '
                 f"but its key signs with {key.algorithm}"
             )
-        if not key.signed(self.signed_part, self.signature):
+        if not key.require_sound().signed(self.signed_part, self.signature, algorithm):
             raise InvalidJwt(f"The {self.name}'s signature does not match its key")
 
     def has_type(self, typ: str) -> bool:

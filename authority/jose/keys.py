@@ -41,9 +41,14 @@ _EDWARDS_CURVES: dict[str, Callable[[bytes], _EdwardsKey]] = {
     "Ed25519": ed25519.Ed25519PublicKey.from_public_bytes,
     "Ed448": ed448.Ed448PublicKey.from_public_bytes,
 }
-_REGISTRY = JWSRegistry(algorithms=["RS256", "ES256", "ES384", "ES512", *_EDWARDS_CURVES])
+ALL_ALGORITHMS = tuple(dict.fromkeys(name for each in ALGORITHMS_BY_KIND.values() for name in each))
+_REGISTRY = JWSRegistry(algorithms=ALL_ALGORITHMS)
+_USUAL_KINDS = ("P-256", "Ed25519")
+_MIN_RSA_BITS = 2048  # RFC 7518, section 3.3
+# Tenants supply keys, and larger numbers would make each verification costly.
+_MAX_RSA_BITS = 8192
+_MAX_RSA_EXPONENT_BITS = 64
 _MAX_CERTIFICATE_LENGTH = 16 * 1024
-_UNSUPPORTED = "The key is not a P-256 or Ed25519 public key"
 
 
 class PublicKey:
@@ -53,8 +58,8 @@ class PublicKey:
         """Wrap a public key of `cryptography`."""
         self.raw: rsa.RSAPublicKey | ec.EllipticCurvePublicKey | _EdwardsKey = key
         self.kind = _kind_of(key)
-        if self.kind not in (ALGORITHMS_BY_KIND if any_kind else ("P-256", "Ed25519")):
-            raise InvalidKey(_UNSUPPORTED)
+        if self.kind not in (ALGORITHMS_BY_KIND if any_kind else _USUAL_KINDS):
+            raise _unsupported(any_kind)
         self.algorithms = ALGORITHMS_BY_KIND[self.kind]
         self.algorithm = self.algorithms[0]
 
@@ -63,7 +68,7 @@ class PublicKey:
         try:
             return cls(load_der_public_key(public_key_der), any_kind=any_kind)
         except (ValueError, UnsupportedAlgorithm):
-            raise InvalidKey(_UNSUPPORTED) from None
+            raise _unsupported(any_kind) from None
 
     @classmethod
     def from_point(cls, point: bytes, *, is_ed25519: bool) -> Self:
@@ -73,20 +78,26 @@ class PublicKey:
         return cls(ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), point))
 
     @classmethod
-    def from_jwk(cls, jwk: object) -> Self:
+    def from_jwk(cls, jwk: object, *, any_kind: bool = False) -> Self:
         match jwk:
             case {"d": _}:
                 raise InvalidKey("The JWK is a private key: replace it, and send its public half")
-            case {"kty": "EC", "crv": "P-256", "x": str(), "y": str()}:
+            case {"kty": "EC", "crv": str(kind), "x": str(), "y": str()} if kind in _CURVES:
                 pass
-            case {"kty": "OKP", "crv": "Ed25519", "x": str()}:
+            case {"kty": "OKP", "crv": str(kind), "x": str()} if kind in _EDWARDS_CURVES:
+                pass
+            case {"kty": "RSA" as kind, "n": str(), "e": str()}:
                 pass
             case _:
-                raise InvalidKey(_UNSUPPORTED)
+                raise _unsupported(any_kind)
+        if not any_kind and kind not in _USUAL_KINDS:
+            raise _unsupported(any_kind)
         try:
-            return cls(_load_jwk(jwk, from_base64url))
+            key = cls(_load_jwk(jwk, from_base64url), any_kind=any_kind)
         except ValueError:
-            raise InvalidKey("The JWK is not a point on its curve") from None
+            fault = "an RSA key" if kind == "RSA" else "a point on its curve"
+            raise InvalidKey(f"The JWK is not {fault}") from None
+        return key.require_sound()
 
     @classmethod
     def from_provider_jwk(cls, jwk: object) -> Self:
@@ -123,6 +134,11 @@ class PublicKey:
             raise InvalidKey('its "x5c" holds another kind of key than its "kty" or "crv" says')
         return key
 
+    def require_sound(self) -> Self:
+        if self.kind == "RSA" and not is_sound_rsa(self.raw):
+            raise InvalidKey("An RSA key must have 2048 to 8192 bits, and an ordinary exponent")
+        return self
+
     @property
     def jwk(self) -> dict[str, Any]:
         return dict(self._joserfc_key.as_dict())
@@ -142,8 +158,10 @@ class PublicKey:
             return self.raw.public_bytes(Encoding.X962, PublicFormat.CompressedPoint)
         return self.raw.public_bytes(Encoding.Raw, PublicFormat.Raw)
 
-    def signed(self, message: bytes, signature: bytes) -> bool:
-        return bool(self._scheme.verify(message, signature, self._joserfc_key))
+    def signed(self, message: bytes, signature: bytes, algorithm: str = "") -> bool:
+        """Only an RSA key has a choice of `algorithm`, which must be one of its own."""
+        scheme = _REGISTRY.get_alg(algorithm) if algorithm and self.kind == "RSA" else self._scheme
+        return bool(scheme.verify(message, signature, self._joserfc_key))
 
     @cached_property
     def _scheme(self) -> Any:
@@ -198,6 +216,21 @@ def thumbprint_of(jwk: Mapping[str, Any]) -> str:
     """Digest a well-formed JWK's members as they are written (RFC 7638, with SHA-256)."""
     members = {name: jwk[name] for name in sorted(["kty", *KEY_MEMBERS[jwk["kty"]]])}
     return sha256_base64url(json.dumps(members, separators=(",", ":")))
+
+
+def is_sound_rsa(key: object) -> bool:
+    """Whether this key of `cryptography` is an RSA key that is neither weak nor costly."""
+    return (
+        isinstance(key, rsa.RSAPublicKey)
+        and _MIN_RSA_BITS <= key.key_size <= _MAX_RSA_BITS
+        and key.public_numbers().e.bit_length() <= _MAX_RSA_EXPONENT_BITS
+    )
+
+
+def _unsupported(any_kind: bool) -> InvalidKey:
+    *others, last = ALGORITHMS_BY_KIND if any_kind else _USUAL_KINDS
+    article = "an" if any_kind else "a"
+    return InvalidKey(f"The key is not {article} {', '.join(others)} or {last} public key")
 
 
 def _is_only_certificate(jwk: object) -> bool:

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from authority.jose import KEY_MEMBERS, InvalidKey, PublicKey, UnverifiedJwt
+from authority.jose import KEY_MEMBERS, InvalidKey, PublicKey, UnverifiedJwt, is_sound_rsa
 from authority.oidc.errors import InvalidToken
-from authority.oidc.verification_keys import VerificationKey, is_sound_rsa, key_id_of, quoted
+from authority.oidc.verification_keys import VerificationKey, key_id_of, quoted
 
 MAX_KEYS_READ = 200
 
@@ -136,7 +136,8 @@ def _explain(skipped: Sequence[_Skipped]) -> list[str]:
 
 def _load_rsa_key(public_key_der: bytes) -> PublicKey:
     with suppress(InvalidKey):
-        if is_sound_rsa(key := PublicKey.from_der(public_key_der, any_kind=True)):
+        key = PublicKey.from_der(public_key_der, any_kind=True)
+        if is_sound_rsa(key.raw):
             return key
     raise ValueError("Not an RSA public key of 2048 to 8192 bits")
 

@@ -15,19 +15,13 @@ from cryptography.hazmat.primitives.asymmetric import ed448, ed25519, padding, r
 from jose import jwk
 from jose.backends.base import Key
 
-from authority.jose import ALGORITHMS_BY_KIND, PublicKey, UnverifiedJwt
-
-ALGORITHMS = tuple(dict.fromkeys(name for each in ALGORITHMS_BY_KIND.values() for name in each))
+from authority.jose import PublicKey, UnverifiedJwt, is_sound_rsa
 
 _MAX_KEY_ID_LENGTH = 512
 _SIGNING_USES = (None, "sig", "jwt-svid")  # SPIFFE writes "jwt-svid" (JWT-SVID, 6.1).
 # A provider's text goes into errors and logs, so only what looks like a name is repeated.
 _QUOTABLE = re.compile(r"[A-Za-z0-9_.:/#@+= -]{1,100}")
 _PSS_HASHES = {"PS256": hashes.SHA256(), "PS384": hashes.SHA384(), "PS512": hashes.SHA512()}
-_MIN_RSA_BITS = 2048  # RFC 7518, section 3.3
-# Tenants supply keys, and larger numbers would make each verification costly.
-_MAX_RSA_BITS = 8192
-_MAX_RSA_EXPONENT_BITS = 64
 
 
 @dataclass(frozen=True)
@@ -50,7 +44,7 @@ class VerificationKey:
             raise ValueError(f'its "kid" is not a string of up to {_MAX_KEY_ID_LENGTH} characters')
         key = PublicKey.from_provider_jwk(value)
         algorithms = key.algorithms
-        if key.kind == "RSA" and not is_sound_rsa(key):
+        if key.kind == "RSA" and not is_sound_rsa(key.raw):
             raise ValueError("it is not an RSA key of 2048 to 8192 bits with an ordinary exponent")
         named = value.get("alg")
         if named is not None and named not in algorithms:
@@ -78,14 +72,6 @@ def _require_for_verifying(jwk: Mapping[str, Any]) -> None:
     operations = jwk.get("key_ops")
     if operations and not (isinstance(operations, list) and "verify" in operations):
         raise ValueError('its "key_ops" does not list "verify"')
-
-
-def is_sound_rsa(key: PublicKey) -> bool:
-    return (
-        isinstance(key.raw, rsa.RSAPublicKey)
-        and _MIN_RSA_BITS <= key.raw.key_size <= _MAX_RSA_BITS
-        and key.raw.public_numbers().e.bit_length() <= _MAX_RSA_EXPONENT_BITS
-    )
 
 
 class _PssVerifier(Key):

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from authority import jose
+from authority.sdjwt.dids import is_key_did, key_id, key_of_did
 from authority.sdjwt.disclosures import (
     NEVER_HIDDEN,
     SYNTAX_NAMES,
@@ -14,7 +15,7 @@ from authority.sdjwt.disclosures import (
     digest,
     make_disclosure,
 )
-from authority.sdjwt.errors import InvalidClaims, InvalidKeyBinding
+from authority.sdjwt.errors import InvalidClaims, InvalidDid, InvalidKeyBinding
 from authority.sdjwt.status_lists import StatusReference
 
 FORMAT = "dc+sd-jwt"
@@ -47,8 +48,12 @@ def issue_credential(
     issued_at: datetime,
     expires_at: datetime,
     status: StatusReference | None,
+    holder_did: str | None = None,
 ) -> str:
-    """Every top-level claim becomes one disclosure."""
+    """Every top-level claim becomes one disclosure.
+
+    `holder_did` is a did:key or did:jwk of `holder_key`, by which the credential then names it.
+    """
     check_claims(claims)
     disclosures = [make_disclosure(name, value) for name, value in claims.items()]
     payload = {
@@ -56,12 +61,20 @@ def issue_credential(
         "vct": vct,
         "iat": int(issued_at.timestamp()),
         "exp": int(expires_at.timestamp()),
-        "cnf": {"jwk": holder_key.jwk},
+        "cnf": _confirmation(holder_key, holder_did),
         **({"status": status.claim} if status else {}),
         "_sd_alg": "sha-256",
         **({"_sd": sorted(map(digest, disclosures))} if disclosures else {}),
     }
     return _join(jose.sign_jwt(signer, FORMAT, payload), disclosures)
+
+
+def _confirmation(key: jose.PublicKey, did_url: str | None) -> dict[str, Any]:
+    if did_url is None:
+        return {"jwk": key.jwk}
+    if key_of_did(did_url, any_kind=True) != key:
+        raise InvalidDid("The holder's DID spells out another key than the holder's")
+    return {"kid": key_id(did_url.partition("#")[0], key)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -144,8 +157,13 @@ def present(
 def holder_key(credential: UnverifiedCredential) -> jose.PublicKey:
     match credential.jwt.claims:
         case {"cnf": {"jwk": jwk}}:
-            return jose.PublicKey.from_jwk(jwk)
-    raise InvalidKeyBinding('The credential is bound to no key: it has no "cnf.jwk"')
+            return jose.PublicKey.from_jwk(jwk, any_kind=True)
+        case {"cnf": {"kid": kid}} if is_key_did(kid):
+            return key_of_did(kid, any_kind=True)
+    raise InvalidKeyBinding(
+        'The credential is bound to no key: it has no "cnf.jwk", '
+        'and no "cnf.kid" that is a did:key or did:jwk'
+    )
 
 
 def verify_key_binding(

@@ -98,3 +98,24 @@ def test_only_a_providers_key_may_be_padded():
 def test_a_thumbprint_is_the_one_that_joserfc_computes(algorithm):
     key = new_signer(algorithm).public_key
     assert key.thumbprint == import_key(key.jwk).thumbprint()
+
+
+@pytest.mark.parametrize("kind", jose.ALGORITHMS_BY_KIND)
+def test_a_key_verifies_its_own_algorithms_and_no_others(kind):
+    theirs = independent_signer(kind)
+    key = jose.PublicKey.from_jwk(theirs.jwk(), any_kind=True)
+
+    for algorithm in *jose.ALL_ALGORITHMS, "none", "HS256":
+        jwt = jose.read_jwt(theirs.sign({}, alg=algorithm))
+        if algorithm in jose.ALGORITHMS_BY_KIND[kind]:
+            jwt.verify(key, None)
+        else:
+            with pytest.raises(jose.InvalidJwt, match='"alg"'):
+                jwt.verify(key, None)
+
+
+def test_a_weak_rsa_key_verifies_nothing():
+    theirs = independent_signer("RSA-1024")
+
+    with pytest.raises(jose.InvalidKey, match="2048 to 8192"):
+        jose.read_jwt(theirs.sign({})).verify(jose.PublicKey.from_provider_jwk(theirs.jwk()), None)

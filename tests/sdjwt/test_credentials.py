@@ -20,7 +20,7 @@ values = st.recursive(
 )
 
 
-def issue(claims, signer=ISSUER):
+def issue(claims, signer=ISSUER, **options):
     return sdjwt.issue_credential(
         signer,
         issuer="https://issuer.example",
@@ -30,6 +30,7 @@ def issue(claims, signer=ISSUER):
         issued_at=NOW,
         expires_at=NOW + DAY,
         status=sdjwt.StatusReference("https://issuer.example/list", 7),
+        **options,
     )
 
 
@@ -194,3 +195,26 @@ def test_a_credential_ends_at_its_expiry():
 
     with pytest.raises(jose.InvalidJwt, match="expired at 2026-06-02T00:00:00Z"):
         credential.verify(ISSUER.public_key, NOW + DAY)
+
+
+@pytest.mark.parametrize("did_of", [sdjwt.did_key, sdjwt.did_jwk])
+def test_a_credential_may_name_its_holders_key_by_a_did(did_of):
+    did, stranger = did_of(HOLDER.public_key), new_signer("EdDSA")
+    kid = sdjwt.key_id(did, HOLDER.public_key)
+
+    for given_as in did, kid:
+        credential = sdjwt.read_credential(issue({}, holder_did=given_as))
+        assert check(sdjwt.present(credential, [], HOLDER, **REQUEST))["cnf"] == {"kid": kid}
+    with pytest.raises(sdjwt.InvalidKeyBinding, match="signature does not match"):
+        check(sdjwt.present(credential, [], stranger, **REQUEST))
+    with pytest.raises(sdjwt.InvalidDid, match="another key"):
+        issue({}, holder_did=did_of(stranger.public_key))
+
+
+@pytest.mark.parametrize("cnf", [None, {}, {"kid": "1"}, {"kid": "did:web:a.example#1"}])
+def test_the_holder_cannot_supply_a_key_that_the_credential_does_not_give(cnf):
+    jwt = jose.sign_jwt(ISSUER, sdjwt.FORMAT, {"vct": "badge", "cnf": cnf})
+    holder = HOLDER.with_header(jwk=HOLDER.public_key.jwk, kid=sdjwt.did_key(HOLDER.public_key))
+
+    with pytest.raises(sdjwt.InvalidKeyBinding, match="bound to no key"):
+        check(sdjwt.present(sdjwt.read_credential(f"{jwt}~"), [], holder, **REQUEST))

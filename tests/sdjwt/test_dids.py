@@ -1,7 +1,11 @@
+import json
+
 import base58
 import pytest
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from authority import jose, sdjwt
+from tests.support.jwts import signer as independent_signer
 from tests.support.sdjwt import DAY, NOW, new_signer
 
 DID = "did:web:issuer.example"
@@ -126,3 +130,57 @@ def test_a_fetched_document_must_be_json_about_the_same_did():
         sdjwt.read_did_document(saved, "did:web:b.example")
     with pytest.raises(sdjwt.InvalidDid, match="not JSON"):
         sdjwt.read_did_document(b"<html>", "did:web:a.example")
+
+
+def did_key_of(prefix, data):
+    return f"did:key:z{base58.b58encode(bytes.fromhex(prefix) + data).decode()}"
+
+
+def did_jwk_of(jwk):
+    return f"did:jwk:{jose.to_base64url(json.dumps(jwk).encode())}"
+
+
+@pytest.mark.parametrize(
+    ("kind", "prefix"), [("P-384", "8124"), ("P-521", "8224"), ("Ed448", "8324"), ("RSA", "8524")]
+)
+def test_other_kinds_of_key_are_read_from_a_did_only_if_asked_for(kind, prefix):
+    jwk = independent_signer(kind).jwk()
+    key = jose.PublicKey.from_jwk(jwk, any_kind=True)
+    data = key.raw.public_bytes(Encoding.DER, PublicFormat.PKCS1) if kind == "RSA" else key.point
+    wrapped = did_key_of("d1d603", json.dumps(jwk).encode())
+
+    for did in did_key_of(prefix, data), wrapped, did_jwk_of(jwk):
+        assert sdjwt.key_of_did(sdjwt.key_id(did, key), any_kind=True) == key
+        with pytest.raises(sdjwt.InvalidDid, match="not a P-256 or Ed25519"):
+            sdjwt.key_of_did(did)
+
+
+def test_a_did_jwk_has_one_key_under_each_name_that_issuers_give_it():
+    did = sdjwt.did_jwk(KEY)
+    document = sdjwt.did_key_document(did)
+
+    for kid in f"{did}#0", "#0", "0", did, None:
+        assert sdjwt.key_in_document(document, did, kid) == KEY
+    for kid in "#1", f"{DID}#0", DID:
+        with pytest.raises(sdjwt.InvalidDid, match="has no key"):
+            sdjwt.key_in_document(document, did, kid)
+
+
+@pytest.mark.parametrize(
+    ("did", "cause"),
+    [
+        ("did:jwk:", "not JSON"),
+        ("did:jwk:é", "not JSON"),
+        (f"{sdjwt.did_jwk(KEY)}#1", "another key"),
+        (did_jwk_of([]), "not an RSA"),
+        (did_jwk_of({"kty": "oct", "k": "AA"}), "not an RSA"),
+        (did_jwk_of(KEY.jwk | {"d": "AA"}), "private key"),
+        (did_jwk_of(KEY.jwk | {"use": "enc"}), "signs nothing"),
+        (did_jwk_of(KEY.jwk | {"kid": "a" * 2000}), "longer than"),
+        (did_jwk_of(independent_signer("RSA-1024").jwk()), "2048 to 8192"),
+    ],
+    ids=range(9),
+)
+def test_each_bad_did_jwk_has_its_cause(did, cause):
+    with pytest.raises(sdjwt.InvalidDid, match=cause):
+        sdjwt.key_of_did(did, any_kind=True)

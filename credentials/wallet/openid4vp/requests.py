@@ -98,7 +98,7 @@ def request_presentation(
         **_common_claims(now, ends_at),
         "response_mode": mode,
         "dcql_query": dcql_query,
-        "client_metadata": _client_metadata(key, key_id),
+        "client_metadata": _client_metadata(org, key, key_id),
     }
     with rate_limit.allowance(org.id):
         request = OpenRequest(
@@ -147,8 +147,13 @@ def _common_claims(now: datetime, ends_at: datetime) -> dict[str, Any]:
     }
 
 
-def _client_metadata(key: ec.EllipticCurvePrivateKey | None, key_id: str) -> dict[str, Any]:
-    algorithms = dict.fromkeys(("sd-jwt_alg_values", "kb-jwt_alg_values"), jose.ALGORITHMS)
+def _client_metadata(
+    org: Org, key: ec.EllipticCurvePrivateKey | None, key_id: str
+) -> dict[str, Any]:
+    # A wallet may hold back a credential whose algorithm is not listed. Orgs here use only two.
+    trusts_outsiders = org.trusted_issuers.filter(neighbour=None).exists()
+    accepted = jose.ALL_ALGORITHMS if trusts_outsiders else jose.ALGORITHMS
+    algorithms = dict.fromkeys(("sd-jwt_alg_values", "kb-jwt_alg_values"), accepted)
     metadata: dict[str, Any] = {"vp_formats_supported": {sdjwt.FORMAT: algorithms}}
     if key:
         jwk = sdjwt.encryption_jwk(jose.PublicKey(key.public_key()), key_id)

@@ -85,7 +85,7 @@ class OutsideDocuments:
 
     def from_did_document(self, did: str, pick: Callable[[dict[str, Any]], T]) -> T:
         """What `pick` finds in the DID's document."""
-        if did.startswith("did:key:"):
+        if sdjwt.is_key_did(did):
             return pick(sdjwt.did_key_document(did))
         if org := hosted_org(did):
             return pick(_hosted_did_document(org))

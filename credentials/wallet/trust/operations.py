@@ -142,7 +142,7 @@ def require_entry(row: TrustedIssuer) -> TrustedIssuer:
 
 
 def parse_did(org: Org, text: str, *, by_super_admin: bool = False) -> str:
-    """A did:key, the did:web of an org that this one may know of, or one that we may fetch."""
+    """A did:key or did:jwk, the did:web of an org that this one may know of, or one to fetch."""
     did = text.strip()
     with checking("did"):
         sdjwt.check_did(did)

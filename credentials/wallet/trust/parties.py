@@ -49,7 +49,8 @@ def party_of(issuer: TrustedIssuer) -> Hashable:
 
 
 def party_of_did(did: str) -> Hashable:
-    return _document_place(did) or did
+    """A did:key and every did:jwk of the same key are one party."""
+    return _document_place(did) or _spelt_key_der(did) or did
 
 
 def name_neighbour(issuer: TrustedIssuer, neighbour: Org) -> None:
@@ -98,7 +99,14 @@ def _key_der(issuer: TrustedIssuer) -> bytes:
     if issuer.root_pem:
         key = read_root(issuer.root_pem).public_key()
         return key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
-    return sdjwt.key_of_did(issuer.did).der if issuer.did.startswith("did:key:") else b""
+    return _spelt_key_der(issuer.did)
+
+
+def _spelt_key_der(did: str) -> bytes:
+    try:
+        return b"" if "#" in did else sdjwt.key_of_did(did, any_kind=True).der
+    except sdjwt.InvalidDid:
+        return b""
 
 
 def _document_place(did: str) -> tuple[str, ...] | None:

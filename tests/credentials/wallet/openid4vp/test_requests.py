@@ -182,3 +182,14 @@ def test_a_waiting_requests_key_stays_published_through_a_rotation(issuer):
     asked.jwt.verify(key, "oauth-authz-req+jwt")
     assert asked.post(asked.form(error="access_denied")).status_code == 200
     assert asked.jwt.header["kid"] not in document()["authentication"]
+
+
+def test_an_org_that_trusts_outside_issuers_lists_every_algorithm_that_they_may_use(
+    issuer, trusted
+):
+    trusted()
+
+    [formats] = Asked(issuer).claims["client_metadata"]["vp_formats_supported"].values()
+
+    assert {"ES256", "EdDSA", "ES384", "PS256"} < set(formats["sd-jwt_alg_values"])
+    assert formats["kb-jwt_alg_values"] == formats["sd-jwt_alg_values"]
