@@ -43,6 +43,7 @@ class OrgChanges(OrgSettings, total=False):
 
     wallet_profile: str | None
     wallet_providers: Sequence[str] | None
+    signed_metadata: bool | None
 
 
 def create_org(
@@ -123,6 +124,8 @@ def _change(org: Org, settings: OrgChanges) -> None:
         org.wallet_profile = parse_wallet_profile(settings["wallet_profile"])
     if "wallet_providers" in settings:
         org.wallet_providers_pem = parse_wallet_providers(settings["wallet_providers"] or ())
+    if "signed_metadata" in settings:
+        org.signed_metadata = bool(settings["signed_metadata"])
 
 
 def _check_endpoint(url: str) -> str:
@@ -176,4 +179,5 @@ def _describe(org: Org) -> dict[str, object]:
         "oidcBridge": org.oidc_bridge,
         "walletProfile": org.wallet_profile or None,
         "walletProviders": provider_fingerprints(org),
+        "signedMetadata": org.signed_metadata,
     }

@@ -50,6 +50,12 @@ class OrgChangeSerializer(_OrgSettings):
         allow_null=True,
         help_text="The PEM roots of the providers that must attest each wallet.",
     )
+    signedMetadata = Boolean(
+        source="signed_metadata",
+        required=False,
+        allow_null=True,
+        help_text="Sign the issuer's metadata for wallets that would take it unsigned too.",
+    )
 
     problem_types = {**NewOrgSerializer.problem_types, "name": ProblemType.INVALID_ORG_NAME}
 
@@ -69,6 +75,7 @@ class OrgChangeSerializer(_OrgSettings):
         "oidcBridge": False,
         "walletProfile": None,
         "walletProviders": [],
+        "signedMetadata": False,
         "createdAt": EXAMPLE_TIME,
     }
 )
@@ -86,4 +93,5 @@ class OrgSerializer(Output):
     oidcBridge = serializers.BooleanField(source="oidc_bridge")
     walletProfile = NullIfBlank("wallet_profile")
     walletProviders = serializers.ListField(source="wallet_providers", child=CharField())
+    signedMetadata = serializers.BooleanField(source="signed_metadata")
     createdAt = DateTimeField(source="created_at")

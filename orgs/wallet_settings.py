@@ -1,4 +1,4 @@
-"""Reading and checking the two settings of an org that concern wallets."""
+"""Reading and checking an org's wallet profile and wallet providers."""
 
 import hashlib
 import ssl

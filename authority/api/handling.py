@@ -7,7 +7,7 @@ import enum
 import functools
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 from django.conf import settings
@@ -38,6 +38,8 @@ class Handling:
     max_body_bytes: int = MAX_BODY_BYTES
     # The log then leaves out the path from its first parameter on.
     has_secret_path: bool = False
+    # A script on any web page may then call it (CORS). Browsers send no cookie with such a call.
+    allows_any_origin: bool = False
 
 
 FOR_PROGRAMS = Handling(is_page=False)
@@ -55,6 +57,11 @@ def handled_as(handling: Handling) -> Callable[[View], View]:
         return view
 
     return decorate
+
+
+def for_any_origin(view: View) -> View:
+    """Open a route for programs, which has declared the rest of its handling, to browsers."""
+    return handled_as(replace(vars(view)["handling"], allows_any_origin=True))(view)
 
 
 def find_route(path: str) -> Route:

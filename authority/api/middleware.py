@@ -22,6 +22,19 @@ from authority.logs import current_request_id
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
+_CORS_HEADERS = {
+    "Access-Control-Allow-Origin": "*",
+    "Access-Control-Expose-Headers": "DPoP-Nonce, Retry-After, WWW-Authenticate",
+}
+_PREFLIGHT_HEADERS = {
+    # The wildcard does not cover Authorization, and older browsers do not know it.
+    "Access-Control-Allow-Headers": (
+        "Accept, Authorization, Content-Type, DPoP, "
+        "OAuth-Client-Attestation, OAuth-Client-Attestation-PoP, *"
+    ),
+    "Access-Control-Max-Age": "7200",
+}
+
 log = structlog.get_logger()
 
 
@@ -85,6 +98,8 @@ def answer_programs(get_response: Handler) -> Handler:
         if request.method == "OPTIONS" and response.status_code == 405:
             response = HttpResponse(status=204, headers={"Allow": response["Allow"]})
             del response["Content-Type"]
+        if handling.allows_any_origin:
+            _allow_any_origin(request, response)
         response.setdefault("Cache-Control", "no-store")
         response["X-Content-Type-Options"] = "nosniff"
         if response.status_code != 204:
@@ -92,6 +107,14 @@ def answer_programs(get_response: Handler) -> Handler:
         return response
 
     return middleware
+
+
+def _allow_any_origin(request: HttpRequest, response: HttpResponseBase) -> None:
+    headers = _CORS_HEADERS
+    if request.method == "OPTIONS" and "Allow" in response:
+        headers = headers | _PREFLIGHT_HEADERS | {"Access-Control-Allow-Methods": response["Allow"]}
+    for name, value in headers.items():
+        response[name] = value
 
 
 def _call_view(request: HttpRequest, match: ResolverMatch | None) -> HttpResponseBase:

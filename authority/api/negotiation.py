@@ -28,17 +28,29 @@ def der_response(request: HttpRequest, der: bytes, media_type: str) -> HttpRespo
     return HttpResponse(der, content_type=media_type)
 
 
+def quality_of(request: HttpRequest, media_type: str, *, by_name: bool = False) -> float:
+    """The weight that `Accept` gives the type. With `by_name`, a wildcard gives it none."""
+    ranks = _ranks(request.META.get("HTTP_ACCEPT", "").strip().lower() or "*/*")
+    wildcards = () if by_name else (f"{media_type.partition('/')[0]}/*", "*/*")
+    quality = next((ranks[name][0] for name in (media_type, *wildcards) if name in ranks), 0.0)
+    return quality if quality > 0 else 0.0
+
+
 def _prefers(accept: str, wanted: str, default: str) -> bool:
     if wanted not in accept:
         return False
+    ranks, refused = _ranks(accept), (0.0, 1)
+    rival = next((ranks[n] for n in (default, "application/*", "*/*") if n in ranks), refused)
+    return ranks.get(wanted, refused) > max(rival, refused)
+
+
+def _ranks(accept: str) -> dict[str, tuple[float, int]]:
     ranks: dict[str, tuple[float, int]] = {}
     for position, item in enumerate(accept.split(",")):
         name, *parameters = (part.strip() for part in item.split(";"))
         # Of equal weights, a named type beats a wildcard, and then the earlier one wins.
         ranks[name] = (_quality(parameters), -len(accept) if "*" in name else -position)
-    refused = (0.0, 1)
-    rival = next((ranks[n] for n in (default, "application/*", "*/*") if n in ranks), refused)
-    return ranks.get(wanted, refused) > max(rival, refused)
+    return ranks
 
 
 def _quality(parameters: list[str]) -> float:

@@ -1,5 +1,6 @@
 """Describing routes in OpenAPI, their problems included."""
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -80,6 +81,16 @@ def described(handling: Handling = FOR_PROGRAMS, **operations: Json) -> Callable
         return view
 
     return decorate
+
+
+def also_described(view: Callable[..., Any], suffix: str, **operations: Json) -> Callable[..., Any]:
+    """The same view for a further path, where OpenAPI needs other ids for its operations."""
+    renamed = {
+        method: {**operation, "operationId": f"{operation['operationId']}_{suffix}"}
+        for method, operation in (operations or vars(view)["openapi"]).items()
+    }
+    copy = functools.wraps(view)(lambda request, **arguments: view(request, **arguments))
+    return described(vars(view)["handling"], **renamed)(copy)
 
 
 def add_plain_views(result: Json, **_: object) -> Json:

@@ -35,6 +35,7 @@ def _settings(org: Org, fields: Fields) -> Fields:
         "oidcBridge": draft.oidc_bridge,
         "walletProfile": draft.wallet_profile or None,
         "walletProviders": draft.wallet_providers,
+        "signedMetadata": draft.signed_metadata,
     }
 
 

@@ -7,11 +7,12 @@ from authority.config import current_config
 
 
 def base_url() -> str:
-    """The authorization server, which all orgs share."""
+    """The server itself, which is also the authorization server that all orgs share."""
     return current_config().public_url
 
 
 def issuer_url(org_name: str) -> str:
+    """The org as a credential issuer, and as its own authorization server."""
     return f"{base_url()}/{org_name}"
 
 

@@ -36,6 +36,8 @@ class Org(models.Model):
     )
     # The roots of the wallet providers whose attestation the org demands, if it demands any.
     wallet_providers_pem = models.TextField(blank=True, default="", db_default="")
+    # Whether a wallet that takes the issuer's metadata in either form gets the signed one.
+    signed_metadata = models.BooleanField(default=False, db_default=False)
     # Changes with the active key, its certificate or the chain: processes then drop their copies.
     revision = models.BigIntegerField(default=new_revision, editable=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)

@@ -69,10 +69,10 @@ def test_a_credential_is_collected_verified_and_revoked(wallet, orgs, profile, f
 def test_haip_issues_nothing_without_dpop(wallet, orgs, flow):
     offer = orgs["haip"].offer(flow=flow)
 
-    with pytest.raises(Refused, match="invalid_token"):
+    with pytest.raises(Refused, match="invalid_dpop_proof"):
         wallet.receive(offer, dpop=False)
 
-    assert offer["offer_id"] not in [record["offerId"] for record in orgs["haip"].records()]
+    assert orgs["haip"].api.read(offer["self"])["state"] == "waiting"
 
 
 def test_a_batch_for_ed25519_keys_is_collected_with_a_transaction_code(wallet, orgs):

@@ -52,6 +52,13 @@ class IssuingOrg:
     def wallet(self):
         return self.api.read(f"{self.path}/wallet")
 
+    @property
+    def metadata(self):
+        return self.nobody.read(f"/.well-known/openid-credential-issuer/{self.name}")
+
+    def configuration(self, type=None):
+        return self.metadata["credential_configurations_supported"][(type or self.type)["configId"]]
+
     def post_type(self, name="badge", version="1", schema=SCHEMA, **fields):
         body = {"name": name, "version": version, "schema": schema, **fields}
         return self.api.post(f"{self.path}/credential-types", body)
@@ -82,7 +89,7 @@ class IssuingOrg:
     def verify(self, text, root=None):
         """All the claims, once the signature, the issuer and the status list have been checked."""
         credential, now = sdjwt.read_credential(text), datetime.now(UTC)
-        key = self._key_of(credential.jwt, root)
+        key = self.key_of(credential.jwt, root)
         credential.verify(key, now)
         reference = sdjwt.status_reference(credential.jwt.claims)
         jwt = jose.read_jwt(self.status_list(text).content.decode())
@@ -103,7 +110,7 @@ class IssuingOrg:
     def status_list(self, text):
         return self.nobody.get(path_of(status_of(text)["uri"]))
 
-    def _key_of(self, jwt, root):
+    def key_of(self, jwt, root=None):
         if "x5c" not in jwt.header:
             document = self.nobody.read(f"/{self.name}/did.json")
             return sdjwt.key_in_document(document, jwt.claims["iss"], jwt.header["kid"])
@@ -115,7 +122,10 @@ class IssuingOrg:
 
 
 class Wallet:
-    """Each step returns its answer, and keeps what the next needs. None leaves a field out."""
+    """Each step returns its answer, and keeps what the next needs. None leaves a field out.
+
+    It calls the shared authorization server, as if from cached metadata, until it `discover`s.
+    """
 
     def __init__(self, api, offer, *, dpop=True, provider=None):
         self.api, self.offer, self.provider = api, offer, provider
@@ -126,8 +136,16 @@ class Wallet:
         self.scope = f"{org_name}:{self.config_id}"
         self.key, self.dpop_key = new_signer(), new_signer() if dpop else None
         self.verifier = secrets.token_urlsafe(32)
-        self.request_uri = self.code = self.access_token = None
+        self.request_uri = self.code = self.access_token = self.notification_id = None
+        self.server, self.par_path = self.base, "/v1/par"
         self.refresh_nonces()
+
+    def discover(self):
+        metadata = self.api.read(f"/.well-known/openid-credential-issuer{path_of(self.issuer)}")
+        [self.server] = metadata["authorization_servers"]
+        server = self.api.read(f"/.well-known/oauth-authorization-server{path_of(self.server)}")
+        self.par_path = path_of(server["pushed_authorization_request_endpoint"])
+        return self
 
     def refresh_nonces(self):
         response = self.api.post("/v1/nonce")
@@ -159,7 +177,7 @@ class Wallet:
             "issuer_state": self.document["grants"]["authorization_code"]["issuer_state"],
             "state": "a state",
         }
-        response = self._post_as_client("/v1/par", defaults | fields, headers)
+        response = self._post_as_client(self.par_path, defaults | fields, headers)
         self.request_uri = response.json().get("request_uri", self.request_uri)
         return response
 
@@ -203,12 +221,13 @@ class Wallet:
             "credential_configuration_id": self.config_id,
             "proofs": {"jwt": list(proofs) or [self.proof()]},
         }
-        defaults = {
-            "Authorization": f"{'DPoP' if self.dpop_key else 'Bearer'} {self.access_token}",
-            "DPoP": self.dpop("/credential", ath=sha256(self.access_token or "")),
-        }
-        headers = without_nones(defaults | (headers or {}))
-        return self.api.post("/credential", without_nones(body | fields), headers=headers)
+        response = self._post_with_token("/credential", body | fields, headers)
+        self.notification_id = response.json().get("notification_id", self.notification_id)
+        return response
+
+    def notify(self, event="credential_accepted", headers=None, **fields):
+        body = {"notification_id": self.notification_id, "event": event}
+        return self._post_with_token("/v1/notification", body | fields, headers)
 
     def proof(self, key=None, header=None, **claims):
         key = key or self.key
@@ -230,8 +249,16 @@ class Wallet:
             return signed(key, "dpop+jwt", {"jwk": key.public_key.jwk}, defaults | claims)
         return None
 
+    def _post_with_token(self, path, body, headers):
+        defaults = {
+            "Authorization": f"{'DPoP' if self.dpop_key else 'Bearer'} {self.access_token}",
+            "DPoP": self.dpop(path, ath=sha256(self.access_token or "")),
+        }
+        headers = without_nones(defaults | (headers or {}))
+        return self.api.post(path, without_nones(body), headers=headers)
+
     def _post_as_client(self, path, fields, headers):
-        attestation = self.provider.client_headers(self.base) if self.provider else {}
+        attestation = self.provider.client_headers(self.server) if self.provider else {}
         headers = {"DPoP": self.dpop(path), **attestation, **(headers or {})}
         return post_form(self.api, path, fields, without_nones(headers))
 

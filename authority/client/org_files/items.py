@@ -99,6 +99,7 @@ ORG = Kind(
         "oidcBridge": values.boolean,
         "walletProfile": values.text,
         "walletProviders": values.texts,
+        "signedMetadata": values.boolean,
     },
     children=(MEMBER, CREDENTIAL_TYPE, TRUSTED_ISSUER),
     is_editable=True,

@@ -51,15 +51,21 @@ def prepare_to_sign(org: Org) -> WalletIssuer:
     if lifecycle.maintain_key(org, key, url):
         key = _key_to_use(org)
     issuer = issuer_of(key, org.name)
-    if issuer.valid_until and (
-        issuer.valid_until <= timezone.now() or url not in certification.certified_urls(key)
-    ):
+    if not can_sign(issuer, org):
         detail = (
             f"The org's certificate has expired, or is not for {url}. "
             "Send a new `certificateChain`, or null to use the org's own root."
         )
         raise Problem(ProblemType.WALLET_CERTIFICATE_UNUSABLE, detail)
     return issuer
+
+
+def can_sign(issuer: WalletIssuer, org: Org) -> bool:
+    """Whether its certificate, if it has one, is still valid and names the org."""
+    return issuer.valid_until is None or (
+        issuer.valid_until > timezone.now()
+        and addresses.issuer_url(org.name) in certification.certified_urls(issuer.key)
+    )
 
 
 def _key_to_use(org: Org) -> WalletKey:

@@ -1,6 +1,7 @@
 """What an org offers, and the way from an offer to an access token."""
 
 import json
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +15,12 @@ from orgs.models import Member, Org
 from orgs.models.sealing import Sealed
 
 MAX_WRONG_TX_CODES = 5
+# How long an access token still opens the notification endpoint after it has collected.
+NOTIFICATION_SECONDS = 300
 
 
 class CredentialType(models.Model):
-    """It never changes and is never erased, because credentials point to it."""
+    """Credentials point to it, so it is never erased, and only its display can change."""
 
     id = models.UUIDField(primary_key=True, default=new_id, editable=False)
     org = models.ForeignKey(Org, models.SET_NULL, null=True, related_name="credential_types")
@@ -28,6 +31,8 @@ class CredentialType(models.Model):
     config_id = models.CharField(max_length=160)
     # Text, since PostgreSQL's JSON would lose the order of the claims.
     schema_json = models.TextField()
+    # How wallets draw its card: a list with an entry for each language, or blank for none.
+    display_json = models.TextField(blank=True, default="", db_default="")
     ttl_seconds = models.PositiveIntegerField()
     created_at = models.DateTimeField(default=timezone.now, editable=False)
     deleted_at = models.DateTimeField(null=True)
@@ -61,6 +66,10 @@ class CredentialType(models.Model):
     def schema(self) -> dict[str, Any]:
         return dict(json.loads(self.schema_json))
 
+    @cached_property
+    def display(self) -> list[dict[str, Any]]:
+        return list(json.loads(self.display_json or "[]"))
+
     @property
     def claim_names(self) -> list[str]:
         return list(self.schema.get("properties", ()))
@@ -90,6 +99,14 @@ class Progress(models.TextChoices):
     BLOCKED = "blocked", "Ended by five wrong codes"
 
 
+class Notification(models.TextChoices):
+    """What a wallet says became of the credentials that it collected (OpenID4VCI, section 11.1)."""
+
+    ACCEPTED = "credential_accepted", "Accepted by the wallet"
+    FAILURE = "credential_failure", "The wallet failed to store it"
+    DELETED = "credential_deleted", "Discarded by the holder"
+
+
 class Offer(Sealed):
     """Its claims and codes are sealed while it waits, and erased when it ends."""
 
@@ -112,6 +129,11 @@ class Offer(Sealed):
     wrong_tx_codes = models.PositiveSmallIntegerField(default=0)
     # The requests that left something behind without ending the offer.
     stored_requests = models.PositiveSmallIntegerField(default=0)
+    # The wallet's latest notification. It is blank until one comes, and many wallets send none.
+    notification = models.CharField(
+        max_length=19, choices=Notification, blank=True, default="", db_default=""
+    )
+    notified_at = models.DateTimeField(null=True)
     created_at = models.DateTimeField(default=timezone.now, editable=False)
     # For a redeemed offer this is the access token's expiry, and for an ended one, when it ended.
     expires_at = models.DateTimeField()
@@ -137,6 +159,11 @@ class Offer(Sealed):
     @property
     def is_waiting(self) -> bool:
         return self.state in WAITING_STATES and self.expires_at > timezone.now()
+
+    @property
+    def takes_notifications(self) -> bool:
+        since = timezone.now() - timedelta(seconds=NOTIFICATION_SECONDS)
+        return self.state == OfferState.COLLECTED and self.expires_at > since
 
     @property
     def progress(self) -> Progress:
@@ -184,6 +211,8 @@ class AuthorizationRequest(models.Model):
     state = models.TextField(blank=True)
     code_challenge = models.CharField(max_length=43)
     dpop_thumbprint = models.CharField(max_length=43, blank=True)
+    # The token response then has `authorization_details` too.
+    has_details = models.BooleanField(default=False, db_default=False)
     # Keyed digests of the wrong codes that have been counted, so that a repeat costs no try.
     wrong_codes = models.JSONField(default=list, db_default=[])
     expires_at = models.DateTimeField(db_index=True)

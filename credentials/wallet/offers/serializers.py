@@ -1,9 +1,10 @@
+from drf_spectacular.utils import extend_schema_field
 from rest_framework.serializers import CharField, ChoiceField, DateTimeField, SerializerMethodField
 
 from authority.api.fields import Boolean, Input, Integer, JsonObject, StrictInput, Text
 from authority.api.output import NullIfBlank, Output
 from authority.api.schema import example
-from credentials.wallet.models.offers import Offer, Progress
+from credentials.wallet.models.offers import Notification, Offer, Progress
 from credentials.wallet.offers.operations import DEFAULT_OFFER_SECONDS, MAX_OFFER_SECONDS
 from credentials.wallet.types.serializers import EXAMPLE_VCT
 from orgs.examples import EXAMPLE_ID, EXAMPLE_ORG, EXAMPLE_TIME
@@ -56,6 +57,8 @@ class MadeOfferSerializer(Output):
         "self": f"{EXAMPLE_ORG}/offers/{EXAMPLE_ID}",
         "vct": EXAMPLE_VCT,
         "state": "waiting",
+        "notification": None,
+        "notifiedAt": None,
         "flow": "pre-authorized",
         "member": EXAMPLE_ID,
         "holder": "alice@example.com",
@@ -72,6 +75,8 @@ class OfferSerializer(Output):
     state = ChoiceField(
         Progress.values, source="progress", help_text="Five wrong codes make it `blocked`."
     )
+    notification = SerializerMethodField(help_text="What the wallet last said became of it.")
+    notifiedAt = DateTimeField(source="notified_at", allow_null=True)
     flow = CharField()
     member = CharField(source="member_id", allow_null=True, help_text="The holder's id.")
     holder = SerializerMethodField(help_text="The holder, as NAME@ORG or ORG/ID.")
@@ -83,3 +88,7 @@ class OfferSerializer(Output):
     def get_holder(self, offer: Offer) -> str | None:
         member = getattr(offer, "member", None)
         return str(member) if member else None
+
+    @extend_schema_field({"type": "string", "nullable": True, "enum": [*Notification.values, None]})
+    def get_notification(self, offer: Offer) -> str | None:
+        return offer.notification or None

@@ -26,6 +26,7 @@ from credentials.wallet.offers.operations import (
     secrets_of,
     why_ended,
 )
+from credentials.wallet.openid4vci.authorization_details import asks_by_details
 from credentials.wallet.openid4vci.clients import (
     WalletClient,
     count_stored_request,
@@ -37,6 +38,7 @@ from credentials.wallet.redirects import check_redirect_uri, with_parameters
 from credentials.wallet.server_tokens import digest, new_secret
 from orgs.access.actors import Actor
 from orgs.access.locking import locked_org
+from orgs.models import Org
 
 APPROVE, DENY = "approve", "deny"
 REQUEST_SECONDS = 300
@@ -45,6 +47,8 @@ MAX_REQUESTS_PER_OFFER = 20
 
 _CODE_LIFE = timedelta(seconds=60)
 _REQUEST_URI_PREFIX = "urn:ietf:params:oauth:request_uri:"
+# The answer to such a request names the org's own authorization server as its `iss` (RFC 9207).
+_ORG_REQUEST_URI_PREFIX = f"{_REQUEST_URI_PREFIX}org:"
 _SHA256_BASE64URL = re.compile(r"[A-Za-z0-9_-]{43}")
 
 
@@ -66,17 +70,20 @@ class WrongTxCode(Exception):
         self.tries_left = tries_left
 
 
-def push_request(request: HttpRequest, form: FormBody) -> str:
-    """Store the request (RFC 9126), and return its URI."""
+def push_request(request: HttpRequest, form: FormBody, org: Org | None) -> str:
+    """Store the request (RFC 9126), and return its URI. The shared server has no `org`."""
     now = timezone.now()
     proof = read_optional_proof(request, now)
     code_sha256 = digest(form.required("issuer_state"))
     offer = find_offer(OfferState.OPEN, code_sha256=code_sha256, flow=Flow.AUTHORIZATION_CODE)
     if offer is None:
         raise _no_such_offer(code_sha256)
+    if org and org != offer.org:
+        raise invalid_request("The issuer_state is not from an offer of this org.")
     client = identify_client(request, form, offer.org, proof, now)
-    pushed, request_uri = _read_request(form, offer, client), _REQUEST_URI_PREFIX + new_secret()
-    pushed.secret_sha256 = digest(request_uri)
+    request_uri = (_ORG_REQUEST_URI_PREFIX if org else _REQUEST_URI_PREFIX) + new_secret()
+    pushed = _read_request(form, offer, client)
+    pushed.secret_sha256 = digest(_stored_name(request_uri))
     pushed.expires_at = now + timedelta(seconds=REQUEST_SECONDS)
     with locked_org(wallet_actor(request), offer.org_id):
         if not _is_open(offer):
@@ -95,7 +102,7 @@ def push_request(request: HttpRequest, form: FormBody) -> str:
 def find_request(request_uri: str, decision: str = "") -> AuthorizationRequest:
     """The request, if it is undecided or if this decision only repeats the one that was made."""
     decisions = {digest(_secret_of(request_uri, each)): each for each in (APPROVE, DENY)}
-    is_undecided = Q(secret_sha256=digest(request_uri), is_approved=False)
+    is_undecided = Q(secret_sha256=digest(_stored_name(request_uri)), is_approved=False)
     requests = AuthorizationRequest.objects.select_related("offer__org", "offer__type")
     pushed = requests.filter(is_undecided | Q(secret_sha256__in=decisions)).first()
     if pushed is None:
@@ -118,7 +125,7 @@ def approve(actor: Actor, org_id: UUID, request_uri: str, typed_tx_code: str) ->
         pushed = find_request(request_uri, APPROVE)
         tx_code = secrets_of(pushed.offer).tx_code
         if tx_code and is_right(typed_tx_code, tx_code):
-            return _answer(pushed, code=_decide(pushed, request_uri, APPROVE))
+            return _answer(pushed, request_uri, code=_decide(pushed, request_uri, APPROVE))
         guess = _secret_of(request_uri, f"guess {digits_of(typed_tx_code)}")
         if guess in pushed.wrong_codes:
             tries_left = MAX_WRONG_TX_CODES - pushed.offer.wrong_tx_codes
@@ -135,13 +142,13 @@ def deny(actor: Actor, org_id: UUID, request_uri: str) -> str:
     with locked_org(actor, org_id):
         pushed = find_request(request_uri, DENY)
         _decide(pushed, request_uri, DENY)
-    return _answer(pushed, error="access_denied")
+    return _answer(pushed, request_uri, error="access_denied")
 
 
 def _decide(pushed: AuthorizationRequest, request_uri: str, decision: str) -> str:
     """Spend the request URI, and return the answer's secret. A repeat does not prolong its life."""
     secret = _secret_of(request_uri, decision)
-    _row_of(pushed).filter(secret_sha256=digest(request_uri)).update(
+    _row_of(pushed).filter(secret_sha256=digest(_stored_name(request_uri))).update(
         secret_sha256=digest(secret),
         is_approved=decision == APPROVE,
         expires_at=timezone.now() + _CODE_LIFE,
@@ -151,8 +158,14 @@ def _decide(pushed: AuthorizationRequest, request_uri: str, decision: str) -> st
 
 def _secret_of(request_uri: str, purpose: str) -> str:
     """Every replica derives the same value, so a repeat can be answered with nothing stored."""
-    message, key = json.dumps([request_uri, purpose]), current_config().secret_key
+    message, key = json.dumps([_stored_name(request_uri), purpose]), current_config().secret_key
     return salted_hmac("wallet authorization", message, key, algorithm="sha256").hexdigest()
+
+
+def _stored_name(request_uri: str) -> str:
+    """A replica of 1.1 would answer an org's request with the wrong `iss`, so it must find none."""
+    # No form can carry a NUL, so nobody can send this name itself.
+    return f"{request_uri}\0" if request_uri.startswith(_ORG_REQUEST_URI_PREFIX) else request_uri
 
 
 def _row_of(pushed: AuthorizationRequest) -> QuerySet[AuthorizationRequest]:
@@ -172,8 +185,9 @@ def _read_request(form: FormBody, offer: Offer, client: WalletClient) -> Authori
     except ValueError as error:
         raise invalid_request(f"redirect_uri: {error}") from None
     client_id = client.id or form.required("client_id")
+    has_details = asks_by_details(form, offer.type)
     # Scopes besides ours are ignored (OpenID4VCI, section 5.1.2).
-    if offer.type.scope not in form.optional("scope").split():
+    if not has_details and offer.type.scope not in form.optional("scope").split():
         raise Refusal(WalletError.INVALID_SCOPE, f"The offer's scope is {offer.type.scope}.")
     return AuthorizationRequest(
         offer=offer,
@@ -182,6 +196,7 @@ def _read_request(form: FormBody, offer: Offer, client: WalletClient) -> Authori
         state=form.optional("state"),
         code_challenge=challenge,
         dpop_thumbprint=_bound_key(form, client),
+        has_details=has_details,
     )
 
 
@@ -199,9 +214,11 @@ def _is_open(offer: Offer) -> bool:
     return Offer.objects.filter(pk=offer.pk, state=OfferState.OPEN).exists()
 
 
-def _answer(pushed: AuthorizationRequest, **outcome: str) -> str:
+def _answer(pushed: AuthorizationRequest, request_uri: str, **outcome: str) -> str:
     state = {"state": pushed.state} if pushed.state else {}
-    return with_parameters(pushed.redirect_uri, **outcome, **state, iss=addresses.base_url())
+    is_orgs = request_uri.startswith(_ORG_REQUEST_URI_PREFIX)
+    server = addresses.issuer_url(pushed.offer.org.name) if is_orgs else addresses.base_url()
+    return with_parameters(pushed.redirect_uri, **outcome, **state, iss=server)
 
 
 def _no_such_offer(code_sha256: str) -> Problem:

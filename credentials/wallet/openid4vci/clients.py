@@ -22,7 +22,6 @@ from orgs.models import Org
 
 # Each spent proof is a row, and whoever holds an offer could otherwise send them without end.
 MAX_STORED_REQUESTS = 100
-_MAX_ATTESTED_KEYS = 100
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,9 @@ def _verify_client(request: HttpRequest, org: Org, now: datetime) -> ClientAttes
         client_id, key = _text(attestation, "sub"), _confirmation_key(attestation)
         proof = jose.read_jwt(texts[1], "attestation PoP")
         proof.verify(key, "oauth-client-attestation-pop+jwt")
-        proof.check_audience(addresses.base_url())
+        # The wallet may know the org's own authorization server, or the shared one.
+        if proof.claims.get("aud") not in (addresses.base_url(), [addresses.base_url()]):
+            proof.check_audience(addresses.issuer_url(org.name))
         proof.check_recent(now)
         if proof.claims.get("iss", client_id) != client_id:
             raise _invalid_client("The attestation PoP's iss is not the attestation's sub.")
@@ -105,18 +106,13 @@ def _verify_client(request: HttpRequest, org: Org, now: datetime) -> ClientAttes
         return ClientAttestation(client_id, key.thumbprint, _text(proof, "jti"), expires_at)
 
 
-def verify_from_provider(jwt: jose.UnverifiedJwt, typ: str, org: Org, now: datetime) -> None:
+def verify_from_provider(
+    jwt: jose.UnverifiedJwt, typ: str, org: Org, now: datetime, *, must_expire: bool = True
+) -> None:
     chain = sdjwt.Chain.from_x5c(jwt.header.get("x5c"))
     chain.verify(_roots(org.wallet_providers_pem), now)
     jwt.verify(chain.public_key, typ)
-    jwt.check_lifetime(now, must_expire=True)
-
-
-def attested_keys(attestation: jose.UnverifiedJwt) -> list[jose.PublicKey]:
-    jwks = attestation.claims.get("attested_keys")
-    if not isinstance(jwks, list) or not 1 <= len(jwks) <= _MAX_ATTESTED_KEYS:
-        raise jose.InvalidJwt(f"The key attestation needs 1 to {_MAX_ATTESTED_KEYS} attested_keys")
-    return [jose.PublicKey.from_jwk(jwk) for jwk in jwks]
+    jwt.check_lifetime(now, must_expire=must_expire)
 
 
 @functools.lru_cache(maxsize=64)

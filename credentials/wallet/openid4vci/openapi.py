@@ -8,9 +8,11 @@ from credentials.oauth.openapi import (
     json_answer,
     not_found,
     parameter,
+    refusal_response,
     refusal_responses,
 )
 from credentials.wallet.errors import WalletError
+from credentials.wallet.models.offers import Notification
 
 STATUS_LIST_TYPE = "application/statuslist+jwt"
 
@@ -44,25 +46,46 @@ _WALLET_HEADERS = [
         for name in ("OAuth-Client-Attestation", "OAuth-Client-Attestation-PoP")
     ),
 ]
-_CLIENT_ERRORS = (WalletError.INVALID_REQUEST, *_DPOP_ERRORS, WalletError.INVALID_CLIENT)
+_CLIENT_ERRORS = (
+    WalletError.INVALID_REQUEST,
+    WalletError.INVALID_AUTHORIZATION_DETAILS,
+    *_DPOP_ERRORS,
+    WalletError.INVALID_CLIENT,
+)
 
-AUTHORIZATION_SERVER = operation(
+_SERVER = {"200": json_answer("The metadata (RFC 8414).", issuer=STRING, token_endpoint=STRING)}
+_NO_ISSUER = not_found("No org of this name has a wallet profile.")
+_NO_KEYS = not_found("No org of this name has a key in use.")
+
+SHARED_AUTHORIZATION_SERVER = operation(
     "authorization_server",
     "Read the metadata of the authorization server that all orgs share",
-    {"200": json_answer("The metadata (RFC 8414).", issuer=STRING, token_endpoint=STRING)},
+    _SERVER,
 )
+AUTHORIZATION_SERVER = operation(
+    "org_authorization_server",
+    "Read the metadata of an org's own authorization server",
+    {**_SERVER, **_NO_ISSUER},
+    parameters=[_ORG],
+)
+_ISSUER = json_answer(
+    "The issuer's metadata. It is signed if `Accept` names `application/jwt`, and either does not "
+    "allow JSON or the org has `signedMetadata`.",
+    credential_issuer=STRING,
+    credential_endpoint=STRING,
+    credential_configurations_supported=_OBJECT,
+)
+_ISSUER["content"]["application/jwt"] = {"schema": STRING}
 CREDENTIAL_ISSUER = operation(
     "credential_issuer",
     "Read what an org issues to wallets",
-    {
-        "200": json_answer(
-            "The issuer's metadata.",
-            credential_issuer=STRING,
-            credential_endpoint=STRING,
-            credential_configurations_supported=_OBJECT,
-        ),
-        **not_found("No org of this name has a wallet profile."),
-    },
+    {"200": _ISSUER, **_NO_ISSUER},
+    parameters=[_ORG],
+)
+JWT_VC_ISSUER = operation(
+    "jwt_vc_issuer",
+    "Read the keys that verify an org's credentials, as a key set",
+    {"200": json_answer("JWT VC Issuer Metadata.", issuer=STRING, jwks=_OBJECT), **_NO_KEYS},
     parameters=[_ORG],
 )
 DID_DOCUMENT = operation(
@@ -70,7 +93,7 @@ DID_DOCUMENT = operation(
     "Read the keys that verify an org's credentials",
     {
         "200": json_answer("The DID document.", id=STRING, assertionMethod=_STRINGS),
-        **not_found("No org of this name has a key in use."),
+        **_NO_KEYS,
     },
     parameters=[_ORG],
 )
@@ -96,12 +119,18 @@ PUSHED_REQUEST = operation(
     parameters=_WALLET_HEADERS,
     requestBody=form_body(
         [
-            *("response_type", "client_id", "redirect_uri", "scope", "issuer_state"),
+            *("response_type", "client_id", "redirect_uri", "issuer_state"),
             *("code_challenge", "code_challenge_method"),
         ],
-        ["state", "dpop_jkt"],
+        ["scope", "authorization_details", "state", "dpop_jkt"],
     ),
 )
+ORG_PUSHED_REQUEST = {
+    **PUSHED_REQUEST,
+    "summary": "Push an authorization request to an org's own authorization server",
+    "parameters": [_ORG, *_WALLET_HEADERS],
+    "responses": {**PUSHED_REQUEST["responses"], **_NO_ISSUER},
+}
 _PAGE_ERRORS = {
     "400": {"description": "A page that says what is wrong.", **_PAGE},
     **{str(error.status): {"description": f"{error.meaning}.", **_PAGE} for error in _OUTAGES},
@@ -112,7 +141,7 @@ AUTHORIZE = operation(
     {"200": {"description": "The page.", **_PAGE}, **_PAGE_ERRORS},
     parameters=[
         parameter("client_id", "query", "The wallet that pushed the request."),
-        parameter("request_uri", "query", "The answer of `/v1/par`."),
+        parameter("request_uri", "query", "The answer to the pushed request."),
     ],
 )
 SUBMIT = operation(
@@ -126,7 +155,8 @@ TOKEN = operation(
     "Exchange a pre-authorized code or an authorization code for an access token",
     {
         "200": json_answer(
-            "A token for `/credential`.",
+            "A token for `/credential` and `/v1/notification`.",
+            {"authorization_details": {"type": "array", "items": _OBJECT}},
             access_token=STRING,
             token_type={**STRING, "enum": ["Bearer", "DPoP"]},
             expires_in=_INTEGER,
@@ -136,7 +166,10 @@ TOKEN = operation(
     parameters=_WALLET_HEADERS,
     requestBody=form_body(
         ["grant_type"],
-        ["pre-authorized_code", "tx_code", "code", "code_verifier", "redirect_uri", "client_id"],
+        [
+            *("pre-authorized_code", "tx_code", "code", "code_verifier", "redirect_uri"),
+            *("client_id", "authorization_details"),
+        ],
     ),
 )
 NONCE = operation(
@@ -146,10 +179,12 @@ NONCE = operation(
 )
 _CREDENTIAL_REQUEST = {
     "type": "object",
-    "required": ["credential_configuration_id", "proofs"],
+    "description": "It has one of the two ids, and one type of proof.",
+    "required": ["proofs"],
     "properties": {
         "credential_configuration_id": STRING,
-        "proofs": {"type": "object", "required": ["jwt"], "properties": {"jwt": _STRINGS}},
+        "credential_identifier": STRING,
+        "proofs": {"type": "object", "properties": {"jwt": _STRINGS, "attestation": _STRINGS}},
     },
 }
 _CREDENTIALS = {
@@ -158,11 +193,13 @@ _CREDENTIALS = {
 }
 CREDENTIAL = operation(
     "credential",
-    "Collect an offer's credentials, one for each proof",
-    {"200": json_answer("SD-JWT VCs.", credentials=_CREDENTIALS)},
+    "Collect an offer's credentials, one for each proved or attested key",
+    {"200": json_answer("SD-JWT VCs.", credentials=_CREDENTIALS, notification_id=STRING)},
     [
         WalletError.INVALID_CREDENTIAL_REQUEST,
         WalletError.UNKNOWN_CREDENTIAL_CONFIGURATION,
+        WalletError.UNKNOWN_CREDENTIAL_IDENTIFIER,
+        WalletError.INVALID_ENCRYPTION_PARAMETERS,
         WalletError.INVALID_PROOF,
         WalletError.INVALID_NONCE,
         WalletError.CREDENTIAL_REQUEST_DENIED,
@@ -175,6 +212,34 @@ CREDENTIAL = operation(
     requestBody={
         "required": True,
         "content": {"application/json": {"schema": _CREDENTIAL_REQUEST}},
+    },
+)
+_NOTIFICATION_REQUEST = {
+    "type": "object",
+    "required": ["notification_id", "event"],
+    "properties": {
+        "notification_id": STRING,
+        "event": {**STRING, "enum": Notification.values},
+        "event_description": STRING,
+    },
+}
+NOTIFICATION = operation(
+    "notification",
+    "Say what became of the credentials that a token collected",
+    {
+        "204": {"description": "It was recorded, now or before."},
+        "401": refusal_response([WalletError.INVALID_TOKEN, WalletError.USE_DPOP_NONCE]),
+    },
+    [
+        WalletError.INVALID_NOTIFICATION_REQUEST,
+        WalletError.INVALID_NOTIFICATION_ID,
+        WalletError.INVALID_DPOP_PROOF,
+    ],
+    security=[{"walletToken": []}],
+    parameters=[_DPOP],
+    requestBody={
+        "required": True,
+        "content": {"application/json": {"schema": _NOTIFICATION_REQUEST}},
     },
 )
 STATUS_LIST = operation(

@@ -44,6 +44,9 @@ SENTENCES: dict[str, str] = {
     EventType.BRIDGE_TOKEN_ISSUED: "{member} was issued a token by the OIDC bridge",
     EventType.KERI_DID_FREED: "{actor} freed a KERI DID that had belonged to {org}",
     EventType.WALLET_CREDENTIAL_ISSUED: "A wallet was issued {target:credential} for {owner}",
+    EventType.WALLET_NOTIFICATION_RECEIVED: (
+        "A wallet accepted the credential from {target:wallet offer} of {owner}"
+    ),
     EventType.PRESENTATION_REQUESTED: "{actor} made {target:request} to a wallet for {org}",
     EventType.PRESENTATION_VERIFIED: "A wallet's answer to {target:request} of {org} passed",
     EventType.PRESENTATION_REFUSED: "A wallet's answer to {target:request} of {org} failed",
@@ -110,6 +113,10 @@ def _particular_sentence(event: Event) -> str | None:
             return "{actor} withdrew {target:wallet offer} of {owner}"
         case EventType.WALLET_OFFER_VOIDED, {"reason": "too many wrong codes"}:
             return "Too many wrong codes ended {target:wallet offer} of {owner}"
+        case EventType.WALLET_NOTIFICATION_RECEIVED, {"event": "credential_failure"}:
+            return "A wallet failed to store the credential from {target:wallet offer} of {owner}"
+        case EventType.WALLET_NOTIFICATION_RECEIVED, {"event": "credential_deleted"}:
+            return "The holder discarded the credential from {target:wallet offer} of {owner}"
         case EventType.WALLET_KEY_CREATED, {"purpose": "root"}:
             return "{actor} created a wallet root key for {org}"
         case EventType.WALLET_KEY_DELETED, {"purpose": "root"}:

@@ -25,6 +25,7 @@ _FIELDS = {
     "Awala endpoint": "awalaEndpoint",
     "OIDC bridge": "oidcBridge",
     "Wallet profile": "walletProfile",
+    "Signed metadata": "signedMetadata",
     "Path": "self",
 }
 _DNS_FIELDS = {
@@ -114,6 +115,11 @@ def show(api: Management, out: Printer, org: str) -> None:
 @click.option(
     "--wallet-providers", metavar="FILE", help="The roots of the only wallets allowed; '' for any."
 )
+@click.option(
+    "--signed-metadata/--no-signed-metadata",
+    default=None,
+    help="Sign its metadata for wallets that would take it unsigned too.",
+)
 @api_commands.yes_option
 @managing
 def update(
@@ -125,6 +131,7 @@ def update(
     oidc_bridge: bool | None,
     wallet_profile: str | None,
     wallet_providers: str | None,
+    signed_metadata: bool | None,
     yes: bool,
 ) -> None:
     """Change an org's settings."""
@@ -134,6 +141,7 @@ def update(
         oidcBridge=oidc_bridge,
         walletProfile="" if wallet_profile == "off" else wallet_profile,
         walletProviders=wallet_providers and [read_certificates_pem(wallet_providers)],
+        signedMetadata=signed_metadata,
     )
     if wallet_profile:
         warn_of_profile(api, org, wallet_profile, yes=yes)

@@ -22,17 +22,30 @@ def maker(haip):
     return provider
 
 
-def proof_metadata(issuer):
-    metadata = issuer.nobody.read("/.well-known/openid-credential-issuer/example.com")
-    configuration = metadata["credential_configurations_supported"]["badge_1_sd_jwt"]
-    return configuration["proof_types_supported"]["jwt"]
+def keys_in(issuer, response):
+    credentials = [each["credential"] for each in ok(response)["credentials"]]
+    return [issuer.verify(each)["cnf"]["jwk"] for each in credentials]
+
+
+def jwks(*keys):
+    return [key.public_key.jwk for key in keys]
 
 
 @pytest.mark.parametrize("flow", ["pre-authorized", "authorization-code"])
-def test_an_attested_wallet_collects(haip, maker, flow):
-    assert proof_metadata(haip)["key_attestations_required"] == {}
+@pytest.mark.parametrize("has_cached_metadata", [True, False])
+def test_an_attested_wallet_collects(haip, maker, flow, has_cached_metadata):
+    wallet = haip.start(flow=flow, provider=maker)
 
-    assert haip.verify(haip.issue(flow=flow, provider=maker))
+    assert haip.verify((wallet if has_cached_metadata else wallet.discover()).collect())
+
+
+def test_the_metadata_asks_for_attested_keys_by_either_type_of_proof(haip, maker):
+    configuration = haip.configuration()
+
+    proof = {"proof_signing_alg_values_supported": ["ES256", "EdDSA"]}
+    proof["key_attestations_required"] = {}
+    assert configuration["proof_types_supported"] == {"jwt": proof, "attestation": proof}
+    assert configuration["cryptographic_binding_methods_supported"] == ["jwk"]
 
 
 def test_providers_are_pem_roots_however_they_were_saved(haip, maker):
@@ -46,7 +59,7 @@ def test_providers_are_pem_roots_however_they_were_saved(haip, maker):
         assert refusal(response) == (400, "invalid-request")
 
     haip.change(walletProviders=None)
-    assert "key_attestations_required" not in proof_metadata(haip)
+    assert "attestation" not in str(haip.configuration())
     assert haip.issue()
 
 
@@ -70,7 +83,8 @@ def test_each_faulty_client_attestation_is_refused(haip, maker, step):
         maker.client_headers(base, {"sub": "another"}),
         maker.client_headers(base, {"cnf": None}),
         maker.client_headers(base, pop_key=new_signer()),
-        maker.client_headers(base, pop={"aud": wallet.issuer}),
+        maker.client_headers(base, pop={"aud": f"{base}/other.example"}),
+        maker.client_headers(base, pop={"aud": [base, wallet.issuer]}),
         maker.client_headers(base, pop={"iat": now - 310}),
         maker.client_headers(base, pop={"jti": None}),
         maker.client_headers(base, pop={"iss": "another"}),
@@ -116,7 +130,8 @@ def test_each_faulty_key_attestation_is_refused(haip, maker):
 
 def test_a_kid_is_an_index_into_the_attested_keys(haip, maker):
     wallet = haip.start(provider=maker).with_token()
-    attestation = maker.attest_keys(wallet.nonce, new_signer(), wallet.key)
+    keys = new_signer(), wallet.key
+    attestation = maker.attest_keys(wallet.nonce, *keys)
 
     def ask(kid):
         header = {"jwk": None, "kid": kid, "key_attestation": attestation}
@@ -124,5 +139,80 @@ def test_a_kid_is_an_index_into_the_attested_keys(haip, maker):
 
     for kid in ("0", "2", "-1"):
         assert oauth_error(ask(kid)) == (400, "invalid_proof")
-    [issued] = ok(ask("1"))["credentials"]
-    assert haip.verify(issued["credential"])["cnf"]["jwk"] == wallet.key.public_key.jwk
+    assert keys_in(haip, ask("1")) == jwks(*keys)
+
+
+def test_one_proof_that_attests_three_keys_yields_three_credentials(haip, maker):
+    wallet, keys = haip.start(provider=maker).with_token(), [new_signer() for _ in range(3)]
+    header = {"key_attestation": maker.attest_keys(wallet.nonce, *keys, keys[0])}
+
+    assert keys_in(haip, wallet.credential(wallet.proof(keys[0], header))) == jwks(*keys)
+    assert len(haip.records()) == 3
+
+
+def test_proofs_that_share_an_attestation_yield_one_credential_for_each_key(haip, maker):
+    wallet, (a, b, c) = haip.start(provider=maker).with_token(), [new_signer() for _ in range(3)]
+    header = {"key_attestation": maker.attest_keys(wallet.nonce, a, b, c)}
+
+    response = wallet.credential(wallet.proof(c, header), wallet.proof(a, header))
+
+    assert keys_in(haip, response) == jwks(c, a, b)
+
+
+def test_more_attested_keys_than_a_batch_yield_a_batch_with_the_proved_key(haip, maker):
+    wallet, keys = haip.start(provider=maker).with_token(), [new_signer() for _ in range(12)]
+    header = {"key_attestation": maker.attest_keys(wallet.nonce, *keys)}
+
+    response = wallet.credential(wallet.proof(keys[11], header))
+
+    assert keys_in(haip, response) == jwks(keys[11], *keys[:9])
+
+
+def test_an_attestation_is_a_proof_by_itself_and_then_needs_no_exp(haip, maker):
+    wallet, keys = haip.start(provider=maker).with_token(), [new_signer() for _ in range(3)]
+
+    proofs = {"attestation": [maker.attest_keys(wallet.nonce, *keys, exp=None)]}
+
+    assert keys_in(haip, wallet.credential(proofs=proofs)) == jwks(*keys)
+
+
+def test_each_faulty_proof_of_the_type_attestation_is_refused(haip, maker):
+    wallet = haip.start(provider=maker).with_token()
+    nonce, key = wallet.nonce, wallet.key
+    good = maker.attest_keys(nonce, key)
+    faulty = [
+        *([], good, [good, good], [1], [wallet.proof()]),
+        [WalletProvider().attest_keys(nonce, key)],
+        [maker.attest_keys(nonce)],
+        [maker.attest_keys(None, key)],
+        [maker.attest_keys(nonce, key, iat=None)],
+        [maker.attest_keys(nonce, key, exp=1)],
+        [maker.attest_keys(nonce, attested_keys=[{"kty": "oct", "k": "AA"}])],
+    ]
+
+    for number, listed in enumerate(faulty):
+        response = wallet.credential(proofs={"attestation": listed})
+        assert oauth_error(response) == (400, "invalid_proof"), number
+    both = {"attestation": [good], "jwt": [wallet.proof()]}
+    assert oauth_error(wallet.credential(proofs=both)) == (400, "invalid_proof")
+    stale = {"attestation": [maker.attest_keys("old", key)]}
+    assert oauth_error(wallet.credential(proofs=stale)) == (400, "invalid_nonce")
+    assert haip.records() == []
+
+
+def test_an_attestation_counts_for_nothing_where_no_provider_is_trusted(haip):
+    wallet = haip.start().with_token()
+    attestation = WalletProvider().attest_keys(wallet.nonce, wallet.key, new_signer())
+
+    alone = wallet.credential(proofs={"attestation": [attestation]})
+    in_proof = wallet.credential(wallet.proof(header={"key_attestation": attestation}))
+
+    assert oauth_error(alone) == (400, "invalid_proof")
+    assert keys_in(haip, in_proof) == jwks(wallet.key)
+
+
+def test_a_proofs_iss_is_compared_with_the_attestations_sub(haip, maker):
+    wallet = haip.start(provider=maker).with_token()
+
+    assert oauth_error(wallet.credential(wallet.proof(iss="another"))) == (400, "invalid_proof")
+    assert ok(wallet.credential(wallet.proof(iss=CLIENT_ID)))

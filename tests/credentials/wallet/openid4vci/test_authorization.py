@@ -176,7 +176,8 @@ def test_a_code_is_for_its_client_redirect_verifier_and_key_alone(wallet):
     assert page(wallet.submit(request_uri=wallet.code))
 
     for name in ("code", "code_verifier", "redirect_uri", "client_id"):
-        assert oauth_error(wallet.token(**{name: None})) == (400, "invalid_request"), name
+        if_missing = "invalid_grant" if name == "code_verifier" else "invalid_request"
+        assert oauth_error(wallet.token(**{name: None})) == (400, if_missing), name
         assert oauth_error(wallet.token(**{name: "x" * 43})) == (400, "invalid_grant"), name
     for proof in (None, wallet.dpop("/v1/token", new_signer())):
         assert oauth_error(wallet.token({"DPoP": proof})) == (400, "invalid_grant")

@@ -25,7 +25,11 @@ def test_only_success_spends_the_token(issuer):
         ({"credential_configuration_id": None}, "invalid_credential_request"),
         ({"credential_configuration_id": 1}, "invalid_credential_request"),
         ({"credential_identifier": "badge"}, "invalid_credential_request"),
-        ({"credential_response_encryption": {}}, "invalid_credential_request"),
+        ({"credential_response_encryption": {}}, "invalid_encryption_parameters"),
+        (
+            {"credential_configuration_id": None, "credential_identifier": wallet.config_id},
+            "unknown_credential_identifier",
+        ),
         ({"proofs": {"jwt": [wallet.proof()] * 11}}, "invalid_credential_request"),
         ({"credential_configuration_id": "none"}, "unknown_credential_configuration"),
         ({"credential_configuration_id": "\0\ud800"}, "unknown_credential_configuration"),
@@ -40,6 +44,8 @@ def test_only_success_spends_the_token(issuer):
         assert oauth_error(wallet.credential(**fields)) == (400, error), fields
     as_text = wallet.credential(headers={"Content-Type": "text/plain"})
     assert oauth_error(as_text) == (400, "invalid_credential_request")
+    encrypted = wallet.credential(headers={"Content-Type": "application/jwt"})
+    assert oauth_error(encrypted) == (400, "invalid_encryption_parameters")
     assert issuer.records() == []
 
     assert ok(wallet.credential(unknown_extra=True))
@@ -57,6 +63,10 @@ def test_a_proof_must_be_whole_recent_and_for_this_issuer(issuer):
         wallet.proof(header={"jwk": {**wallet.key.public_key.jwk, "d": "AA"}}),
         wallet.proof(header={"kid": sdjwt.did_key(stranger)}),
         wallet.proof(header={"jwk": None, "kid": sdjwt.did_key(stranger)}),
+        wallet.proof(header={"kid": sdjwt.did_jwk(stranger)}),
+        wallet.proof(header={"jwk": None, "kid": sdjwt.did_jwk(stranger)}),
+        wallet.proof(header={"jwk": None, "kid": sdjwt.did_jwk(wallet.key.public_key) + "#1"}),
+        wallet.proof(header={"jwk": None, "kid": "did:jwk:e30"}),
         wallet.proof(header={"jwk": None, "kid": "did:web:wallet.example"}),
         wallet.proof(header={"jwk": None, "kid": "0"}),
         wallet.proof(aud=wallet.base),
@@ -64,8 +74,6 @@ def test_a_proof_must_be_whole_recent_and_for_this_issuer(issuer):
         wallet.proof(iat=None),
         wallet.proof(iat=now - 310),
         wallet.proof(iat=now + 90),
-        wallet.proof(iss="someone"),
-        wallet.proof(iss=""),
         wallet.proof(nonce=None),
     ]
 
@@ -73,16 +81,32 @@ def test_a_proof_must_be_whole_recent_and_for_this_issuer(issuer):
         assert oauth_error(wallet.credential(proof)) == (400, "invalid_proof"), number
 
 
-def test_a_proof_may_name_its_client_and_a_did_key(issuer):
-    wallet, key = issuer.start(), new_signer("EdDSA")
-    ok(wallet.token(client_id=CLIENT_ID))
-    kid = sdjwt.key_id(sdjwt.did_key(key.public_key), key.public_key)
-    assert oauth_error(wallet.credential(wallet.proof(iss="another"))) == (400, "invalid_proof")
+def test_a_proofs_iss_is_compared_only_with_a_client_id_that_we_know(issuer):
+    named, anonymous = issuer.start(), issuer.start().with_token()
+    ok(named.token(client_id=CLIENT_ID))
 
-    proof = wallet.proof(key, {"jwk": None, "kid": kid, "alg": "Ed25519"}, iss=CLIENT_ID)
+    for iss in ("another", "", [CLIENT_ID]):
+        assert oauth_error(named.credential(named.proof(iss=iss))) == (400, "invalid_proof")
+    assert ok(named.credential(named.proof(iss=CLIENT_ID)))
+    assert ok(anonymous.credential(anonymous.proof(iss="any wallet")))
 
-    [issued] = ok(wallet.credential(proof))["credentials"]
-    assert issuer.verify(issued["credential"])["cnf"]["jwk"] == key.public_key.jwk
+
+@pytest.mark.parametrize("did_of", [sdjwt.did_key, sdjwt.did_jwk])
+def test_a_key_that_is_named_by_its_did_is_bound_by_that_did(issuer, did_of):
+    wallet, keys = issuer.start().with_token(), [new_signer("EdDSA"), new_signer(), new_signer()]
+    kids = [sdjwt.key_id(did_of(key.public_key), key.public_key) for key in keys]
+    proofs = [
+        wallet.proof(keys[0], {"jwk": None, "kid": kids[0], "alg": "Ed25519"}),
+        wallet.proof(keys[1], {"jwk": None, "kid": did_of(keys[1].public_key)}),
+        wallet.proof(keys[2], {"kid": kids[2]}),
+    ]
+
+    texts = [each["credential"] for each in ok(wallet.credential(*proofs))["credentials"]]
+
+    expected = [{"kid": kids[0]}, {"kid": kids[1]}, {"jwk": keys[2].public_key.jwk}]
+    assert [issuer.verify(text)["cnf"] for text in texts] == expected
+    bound = [sdjwt.holder_key(sdjwt.read_credential(text)) for text in texts]
+    assert bound == [key.public_key for key in keys]
 
 
 def test_a_nonce_must_be_ours_and_current(issuer):
@@ -107,10 +131,11 @@ def test_only_the_very_token_works(issuer):
     assert oauth_error(wallet.credential(headers=as_key)) == (401, "invalid_token")
 
 
-def test_haip_takes_no_bearer_token(haip):
-    wallet = haip.start(dpop=False)
+def test_haip_takes_no_bearer_token_from_before_the_org_chose_it(issuer):
+    wallet = issuer.start(dpop=False).with_token()
 
-    assert ok(wallet.token())["token_type"] == "Bearer"
+    issuer.change(walletProfile="haip")
+
     assert oauth_error(wallet.credential()) == (401, "invalid_token")
 
 

@@ -1,5 +1,8 @@
 """From an offer to a credential that verifies, in each profile and by each flow."""
 
+import time
+from datetime import datetime
+
 import pytest
 import time_machine
 from django.utils import timezone
@@ -12,6 +15,7 @@ from tests.support.sdjwt import new_signer
 from tests.support.wallets import CLAIMS, PRE_AUTHORIZED, path_of, status_of
 
 BASE = "http://127.0.0.1:8080"
+DAY = 86_400
 
 
 @pytest.mark.parametrize("flow", ["pre-authorized", "authorization-code"])
@@ -52,11 +56,29 @@ def test_a_batch_has_a_credential_and_a_status_for_each_key(issuer):
 
 
 @pytest.mark.any_database
+@pytest.mark.parametrize(
+    ("ttl_seconds", "start", "end"),
+    [(DAY, 0, DAY), (DAY + 3599, 0, DAY), (DAY - 1, 2000, 2000 + DAY - 1)],
+)
+def test_a_lifetime_of_a_day_or_more_starts_and_ends_on_the_hour(issuer, ttl_seconds, start, end):
+    type = issuer.add_type("pass", ttlSeconds=ttl_seconds)
+    hour = int(time.time()) // 3600 * 3600 + 3600
+
+    with time_machine.travel(hour + 2000, tick=False):
+        claims = issuer.verify(issuer.issue(type=type))
+
+    assert (claims["iat"], claims["exp"]) == (hour + start, hour + end)
+    [record] = issuer.records()
+    recorded = [datetime.fromisoformat(record[name]) for name in ("issuedAt", "expiresAt")]
+    assert [each.timestamp() for each in recorded] == [hour + 2000, hour + end]
+
+
+@pytest.mark.any_database
 def test_the_metadata_leads_a_wallet_from_the_offer_to_each_endpoint(issuer):
     offer = issuer.offer(tx_code=True)
     document = issuer.nobody.read(path_of(offer["credential_offer_uri"]))
     metadata = issuer.nobody.read("/.well-known/openid-credential-issuer/Example.com")
-    server = issuer.nobody.read("/.well-known/oauth-authorization-server")
+    server = issuer.nobody.read("/.well-known/oauth-authorization-server/Example.com")
 
     assert offer["deep_link"] == (
         "openid-credential-offer://?credential_offer_uri="
@@ -64,20 +86,24 @@ def test_the_metadata_leads_a_wallet_from_the_offer_to_each_endpoint(issuer):
     )
     assert document["grants"][PRE_AUTHORIZED]["tx_code"] == {"input_mode": "numeric", "length": 6}
     assert metadata["credential_issuer"] == document["credential_issuer"]
-    assert metadata["authorization_servers"] == [server["issuer"]] == [BASE]
+    assert metadata["authorization_servers"] == [server["issuer"]] == [f"{BASE}/example.com"]
     assert metadata["credential_configurations_supported"] == {
         "badge_1_sd_jwt": {
             "format": "dc+sd-jwt",
             "vct": issuer.type["vct"],
             "scope": "example.com:badge_1_sd_jwt",
-            "cryptographic_binding_methods_supported": ["jwk"],
+            "cryptographic_binding_methods_supported": ["jwk", "did:key", "did:jwk"],
             "credential_signing_alg_values_supported": ["EdDSA"],
             "proof_types_supported": {
                 "jwt": {"proof_signing_alg_values_supported": ["ES256", "EdDSA"]}
             },
             "credential_metadata": {
                 "display": [{"name": "badge"}],
-                "claims": [{"path": ["name"]}, {"path": ["department"]}, {"path": ["level"]}],
+                "claims": [
+                    {"path": ["name"], "display": [{"name": "Full name"}]},
+                    {"path": ["department"]},
+                    {"path": ["level"]},
+                ],
             },
         }
     }
@@ -87,7 +113,12 @@ def test_the_metadata_leads_a_wallet_from_the_offer_to_each_endpoint(issuer):
 
 
 def test_an_org_without_a_profile_looks_like_no_org(issuer):
-    for route in ("/.well-known/openid-credential-issuer/{}", "/{}/did.json"):
+    names = ("openid-credential-issuer", "oauth-authorization-server", "jwt-vc-issuer")
+    routes = [
+        *(f"/.well-known/{n}/{{}}" for n in names),
+        *(f"/{{}}/.well-known/{n}" for n in names),
+    ]
+    for route in (*routes, "/{}/.well-known/openid-configuration", "/{}/did.json"):
         answers = [
             issuer.nobody.get(route.format(n)) for n in ("other.example", "no.example", "%00")
         ]

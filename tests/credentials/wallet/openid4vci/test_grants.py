@@ -132,3 +132,17 @@ def test_a_token_has_its_five_minutes_even_past_the_offers_end(issuer):
         with time_machine.travel(timezone.now().timestamp() + seconds):
             wallet.refresh_nonces()
             assert wallet.credential().status_code == status
+
+
+@pytest.mark.parametrize("flow", ["pre-authorized", "authorization-code"])
+def test_haip_grants_no_token_without_dpop_and_keeps_the_offer(haip, flow):
+    wallet = haip.start(flow=flow, dpop=False, tx_code=True)
+    if flow == "authorization-code":
+        wallet.with_code()
+
+    for _ in range(6):
+        assert oauth_error(wallet.token(tx_code="wrong")) == (400, "invalid_dpop_proof")
+
+    assert haip.api.read(wallet.offer["self"])["state"] == "waiting"
+    wallet.dpop_key = new_signer()
+    assert haip.verify(wallet.collect())

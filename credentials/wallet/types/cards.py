@@ -1,0 +1,72 @@
+"""A type's display, in the two forms in which wallets read it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from credentials.wallet.models import CredentialType
+
+Document = dict[str, Any]
+
+# Type metadata needs a language for every text, and a schema does not say which it is in.
+_ASSUMED_LOCALE = "en"
+
+
+def credential_metadata(type: CredentialType) -> Document:
+    """For the issuer's metadata (OpenID4VCI, section 12.2.4)."""
+    cards = [{**_texts(entry), **_looks(entry)} for entry in type.display]
+    claims = []
+    for name in type.claim_names:
+        labels = [_given(name=label, locale=locale) for locale, label in _labels(type, name)]
+        claims.append(_given(path=[name], display=labels))
+    return _given(display=cards or [{"name": type.display_name}], claims=claims)
+
+
+def type_display(type: CredentialType) -> list[Document]:
+    """For the type's own metadata (SD-JWT VC, section 8)."""
+    cards = [
+        _given(**_texts(entry), rendering=_given(simple=_looks(entry))) for entry in type.display
+    ]
+    return cards or [{"locale": _ASSUMED_LOCALE, "name": type.display_name}]
+
+
+def type_claims(type: CredentialType) -> list[Document]:
+    """For the type's own metadata (SD-JWT VC, section 9)."""
+    claims = []
+    for name in type.claim_names:
+        labels = [
+            {"locale": locale or _ASSUMED_LOCALE, "label": label}
+            for locale, label in _labels(type, name)
+        ]
+        claims.append(_given(path=[name], sd="always", display=labels))
+    return claims
+
+
+def title_of(type: CredentialType, claim: str) -> str | None:
+    match type.schema["properties"][claim]:
+        case {"title": str(title)} if title.strip():
+            return title.strip()
+    return None
+
+
+def _labels(type: CredentialType, claim: str) -> list[tuple[str | None, str]]:
+    """A claim's label in each locale. Where the display gives none, it is the schema's title."""
+    title = title_of(type, claim)
+    labels = [(each["locale"], each.get("claims", {}).get(claim, title)) for each in type.display]
+    return [(locale, label) for locale, label in labels or [(None, title)] if label]
+
+
+def _texts(entry: Mapping[str, Any]) -> Document:
+    return _given(name=entry["name"], locale=entry["locale"], description=entry.get("description"))
+
+
+def _looks(entry: Mapping[str, Any]) -> Document:
+    return _given(
+        logo=entry.get("logo") and {"uri": entry["logo"], "alt_text": entry["name"]},
+        background_color=entry.get("backgroundColor"),
+        text_color=entry.get("textColor"),
+    )
+
+
+def _given(**members: Any) -> Document:
+    """Both specs forbid an empty list, and wallets refuse a null."""
+    return {name: value for name, value in members.items() if value}
