@@ -15,6 +15,7 @@ MAX_PROOF_AGE_SECONDS = 300
 MAX_JWT_LENGTH = 2 * 1024 * 1024  # A status list that does not compress needs this much.
 
 _YEAR_9999 = 253_370_764_800
+_END_OF_9999 = 253_402_300_799  # Some issuers write this for "never".
 
 
 def sign_jwt(signer: Signer, typ: str | None, claims: Mapping[str, Any]) -> str:
@@ -65,7 +66,8 @@ class UnverifiedJwt:
         """Return the claim as a time, or None if it is absent."""
         if claim not in self.claims:
             return None
-        if (seconds := self.timestamp(claim)) is None:
+        seconds = self.claims[claim]
+        if type(seconds) not in (int, float) or not 0 <= seconds <= _END_OF_9999:
             raise InvalidJwt(f'The {self.name}\'s "{claim}" is not a time in seconds since 1970')
         return datetime.fromtimestamp(seconds, UTC)
 

@@ -12,10 +12,12 @@ from urllib.parse import urlsplit
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.serialization import Encoding
-from cryptography.x509 import verification
 
 from authority.jose import PublicKey, quoted, to_base64url
 from authority.sdjwt.errors import InvalidChain
+from authority.sdjwt.paths.extensions import extension
+from authority.sdjwt.paths.names import check_constraints
+from authority.sdjwt.paths.validation import check_authority, find_path
 from authority.text import ascii_lower, lossy_text
 
 MAX_CHAIN_LENGTH = 5
@@ -29,6 +31,7 @@ _MALFORMED = (
     x509.DuplicateExtension,
     x509.UnsupportedGeneralNameType,
 )
+_CERTIFIABLE = re.compile(r"(?!did:)[a-z][a-z0-9+.-]*:[!-\[\]-~]{1,2048}", re.IGNORECASE | re.ASCII)
 _PEM = re.compile("-----BEGIN CERTIFICATE-----([^-]*)-----END CERTIFICATE-----")
 
 
@@ -47,9 +50,13 @@ def write_certificates(certificates: Sequence[x509.Certificate]) -> str:
 
 def check_root(certificate: x509.Certificate) -> None:
     """Refuse to trust a certificate that could never vouch for another."""
-    constraints = _extensions(certificate).get(x509.BasicConstraints)
-    if not isinstance(constraints, x509.BasicConstraints) or not constraints.ca:
+    constraints = extension(certificate, x509.BasicConstraints)
+    if constraints is None or not constraints.ca:
         raise InvalidChain("The certificate is not a certificate authority's: give the root")
+    try:
+        check_authority(certificate)
+    except InvalidChain as error:
+        raise InvalidChain(f"No chain could lead to this root: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -74,7 +81,7 @@ class Chain:
 
     @property
     def public_key(self) -> PublicKey:
-        return PublicKey(self.leaf.public_key())
+        return PublicKey(self.leaf.public_key(), any_kind=True)
 
     @property
     def x5c(self) -> list[str]:
@@ -88,54 +95,27 @@ class Chain:
     @property
     def authority_key_ids(self) -> frozenset[str]:
         """The ids of the issuers' keys in base64url, as DCQL's `aki` names them."""
-        found = (_extensions(each).get(x509.AuthorityKeyIdentifier) for each in self.certificates)
+        found = (extension(each, x509.AuthorityKeyIdentifier) for each in self.certificates)
         return frozenset(
-            to_base64url(each.key_identifier)
-            for each in found
-            if isinstance(each, x509.AuthorityKeyIdentifier) and each.key_identifier
+            to_base64url(each.key_identifier) for each in found if each and each.key_identifier
         )
 
     def verify(self, roots: Sequence[x509.Certificate], now: datetime) -> "Path":
-        if not roots:
-            raise InvalidChain("The certificate chain leads to no trusted root")
-        builder = (
-            verification.PolicyBuilder()
-            .store(verification.Store(list(roots)))
-            .time(now)
-            .max_chain_depth(MAX_CHAIN_LENGTH - 1)
-            .extension_policies(ca_policy=_CA_POLICY, ee_policy=_LEAF_POLICY)
-        )
-        try:
-            verified = builder.build_client_verifier().verify(self.leaf, [*self.certificates[1:]])
-        except (verification.VerificationError, *_MALFORMED) as error:
-            raise InvalidChain(self._explain(error, now)) from None
-        if len(verified.chain) < 2:
-            raise InvalidChain("The signing certificate is itself a root")
-        return Path(Chain(tuple(verified.chain[:-1])), verified.chain[-1])
+        root, *below = find_path(self.leaf, self.certificates[1:], roots, now)
+        return Path(Chain(tuple(reversed(below))), root)
+
+    def names(self, issuer: str) -> bool:
+        """Whether the leaf has this URI, or the DNS name of a host whose root this is.
+
+        A DNS name stands for no path on its host, since paths may be other tenants'.
+        """
+        hosts = {ascii_lower(host) for host in _alternative_names(self.leaf, x509.DNSName)}
+        uris = _alternative_names(self.leaf, x509.UniformResourceIdentifier)
+        return issuer in uris or _bare_host(issuer) in hosts
 
     def check_name(self, issuer: str) -> None:
-        """The leaf must name the issuer, or one issuer under a root could speak for another.
-
-        A DNS name stands for the issuer at that host's root alone: paths may be other tenants'.
-        """
-        names = _extensions(self.leaf).get(x509.SubjectAlternativeName)
-        if isinstance(names, x509.SubjectAlternativeName):
-            hosts = {ascii_lower(host) for host in names.get_values_for_type(x509.DNSName)}
-            uris = names.get_values_for_type(x509.UniformResourceIdentifier)
-            if issuer in uris or _bare_host(issuer) in hosts:
-                return
-        raise InvalidChain(f"The signing certificate does not name the issuer {quoted(issuer)}")
-
-    def _explain(self, error: Exception, now: datetime) -> str:
-        for number, each in enumerate(self.certificates, 1):
-            if not each.not_valid_before_utc <= now <= each.not_valid_after_utc:
-                return (
-                    f"Certificate {number} of the chain is valid only from "
-                    f"{each.not_valid_before_utc:%Y-%m-%d} to {each.not_valid_after_utc:%Y-%m-%d}"
-                )
-        cause = str(error).removeprefix("validation failed: ").partition(" (encountered")[0]
-        detail = "" if "no interior errors" in cause else f": {quoted(cause)}"
-        return f"The certificate chain leads to no trusted root{detail}"
+        if not self.names(issuer):
+            raise InvalidChain(f"The signing certificate does not name the issuer {quoted(issuer)}")
 
 
 @dataclass(frozen=True)
@@ -144,6 +124,41 @@ class Path:
 
     chain: Chain
     root: x509.Certificate
+
+    def issuer_name(self, claimed: str | None) -> str:
+        """`claimed` if the path proves it, and otherwise the leaf's subject (SD-JWT VC, 3.5)."""
+        if claimed and self._proves(claimed):
+            return claimed
+        leaf = self.chain.leaf
+        if leaf.subject:
+            return leaf.subject.rfc4514_string()
+        # A certificate with an empty subject has its name in the extension (RFC 5280, 4.1.2.6).
+        uris = _alternative_names(leaf, x509.UniformResourceIdentifier)
+        hosts = _alternative_names(leaf, x509.DNSName)
+        for name in [*uris, *(f"https://{host}" for host in hosts)][:1]:
+            if self._proves(name):
+                return name
+        raise InvalidChain(
+            "The signing certificate has no subject, and no other name for an issuer"
+        )
+
+    def _proves(self, issuer: str) -> bool:
+        """Only a DID's document proves a DID, and text that is no URI could pass for a subject.
+
+        A URL can be certified as a URI or by its host, so it must pass the constraints on both.
+        """
+        if not _CERTIFIABLE.fullmatch(issuer) or not self.chain.names(issuer):
+            return False
+        try:
+            names: list[x509.GeneralName] = [x509.UniformResourceIdentifier(issuer)]
+            if host := urlsplit(issuer).hostname:
+                names.append(x509.DNSName(host))
+            for authority in *self.chain.certificates[1:], self.root:
+                if constraints := extension(authority, x509.NameConstraints):
+                    check_constraints(constraints, names)
+        except ValueError:
+            return False
+        return True
 
 
 def _load(text: object, number: int) -> x509.Certificate:
@@ -160,8 +175,11 @@ def _load(text: object, number: int) -> x509.Certificate:
     return certificate
 
 
-def _extensions(certificate: x509.Certificate) -> dict[type, x509.ExtensionType]:
-    return {type(extension.value): extension.value for extension in certificate.extensions}
+def _alternative_names(
+    certificate: x509.Certificate, form: type[x509.DNSName | x509.UniformResourceIdentifier]
+) -> list[str]:
+    names = extension(certificate, x509.SubjectAlternativeName)
+    return names.get_values_for_type(form) if names else []
 
 
 def _bare_host(url: str) -> str | None:
@@ -171,30 +189,3 @@ def _bare_host(url: str) -> str | None:
         return None
     is_bare = url in (f"https://{parts.netloc}", f"https://{parts.netloc}/")
     return ascii_lower(re.sub(r":[0-9]{1,5}\Z", "", parts.netloc)) if is_bare else None
-
-
-def _is_authority(_: object, __: object, constraints: x509.BasicConstraints) -> None:
-    if not constraints.ca:
-        raise ValueError("an issuer in the chain is not a certificate authority")
-
-
-def _signs_certificates(_: object, __: object, usage: x509.KeyUsage | None) -> None:
-    if usage is not None and not usage.key_cert_sign:
-        raise ValueError("an issuer in the chain may not sign certificates")
-
-
-def _signs_data(_: object, __: object, usage: x509.KeyUsage | None) -> None:
-    if usage is not None and not usage.digital_signature:
-        raise ValueError("the signing certificate lacks the usage digitalSignature")
-
-
-# These policies are RFC 5280's, without the web's demands for a DNS name and a TLS usage.
-_ANY = verification.Criticality.AGNOSTIC
-_CA_POLICY = (
-    verification.ExtensionPolicy.permit_all()
-    .require_present(x509.BasicConstraints, _ANY, _is_authority)
-    .may_be_present(x509.KeyUsage, _ANY, _signs_certificates)
-)
-_LEAF_POLICY = verification.ExtensionPolicy.permit_all().may_be_present(
-    x509.KeyUsage, _ANY, _signs_data
-)

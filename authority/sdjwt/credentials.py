@@ -1,6 +1,6 @@
 """Issues, reads and presents SD-JWT VCs, and checks their key binding (RFC 9901, section 4.3)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -21,6 +21,7 @@ from authority.sdjwt.status_lists import StatusReference
 FORMAT = "dc+sd-jwt"
 RESERVED_CLAIMS = NEVER_HIDDEN | SYNTAX_NAMES | {"iat"}
 MAX_CREDENTIAL_LENGTH = 512 * 1024
+_EARLIER_FORMAT = "vc+sd-jwt"  # SD-JWT VC, section 3.2.1, asks verifiers to accept this too.
 _KEY_BINDING_TYPE = "kb+jwt"
 
 
@@ -86,8 +87,9 @@ class UnverifiedCredential:
     key_binding: str  # The text is empty if there is no key binding.
 
     @property
-    def issuer(self) -> str:
-        return self._text("iss")
+    def issuer(self) -> str | None:
+        """The `iss`, which an issuer may leave out if the header says who it is."""
+        return self._text("iss") if "iss" in self.jwt.claims else None
 
     @property
     def vct(self) -> str:
@@ -95,7 +97,9 @@ class UnverifiedCredential:
 
     def verify(self, issuer_key: jose.PublicKey, now: datetime) -> None:
         """Check the issuer's signature, the type and the lifetime."""
-        self.jwt.verify(issuer_key, FORMAT)
+        self.jwt.verify(
+            issuer_key, _EARLIER_FORMAT if self.jwt.has_type(_EARLIER_FORMAT) else FORMAT
+        )
         self.jwt.check_lifetime(now)
         self._text("vct")
 
@@ -186,6 +190,14 @@ def verify_key_binding(
         raise InvalidKeyBinding(
             'The key binding JWT\'s "sd_hash" is for other disclosures than those presented'
         )
+
+
+def check_audience(claims: Mapping[str, Any], names: Collection[str]) -> None:
+    """An issuer may limit a credential to some verifiers (RFC 9901, section 7.1, step 6)."""
+    if "aud" in claims:
+        allowed = claims["aud"] if isinstance(claims["aud"], list) else [claims["aud"]]
+        if not any(name in allowed for name in names):
+            raise InvalidKeyBinding('The credential\'s "aud" limits it to other verifiers')
 
 
 def _digest(credential: UnverifiedCredential, text: str) -> str:

@@ -16,7 +16,14 @@ SYNTAX_NAMES = frozenset({"_sd", "..."})
 # A holder who could withhold one of these would escape the check that rests on it.
 NEVER_HIDDEN = frozenset({"iss", "vct", "vct#integrity", "nbf", "exp", "cnf", "status", "_sd_alg"})
 
-_HASHES = {"sha-256": "sha256", "sha-384": "sha384", "sha-512": "sha512"}
+_HASHES = {
+    "sha-256": "sha256",
+    "sha-384": "sha384",
+    "sha-512": "sha512",
+    "sha3-256": "sha3_256",
+    "sha3-384": "sha3_384",
+    "sha3-512": "sha3_512",
+}
 _SALT_BYTES = 16
 
 

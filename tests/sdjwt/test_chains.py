@@ -1,28 +1,14 @@
 import pytest
 from cryptography import x509
-from cryptography.hazmat.primitives import hashes
+from cryptography.x509 import UniformResourceIdentifier as Uri
 
-from authority import jose, sdjwt
+from authority import sdjwt
 from authority.jose import to_base64url
-from tests.support.sdjwt import DAY, NOW, CertificateAuthority, new_signer
+from tests.support.sdjwt import DAY, IS_CA, NOW, CertificateAuthority, Certified, named, new_signer
 
 URL = "https://authority.example/a.example"
 CA = CertificateAuthority(now=NOW)
 CHAIN = sdjwt.Chain.from_x5c(CA.certify(URL).header["x5c"])
-IS_CA = x509.BasicConstraints(ca=True, path_length=None)
-ENCIPHERS_ONLY = x509.KeyUsage(False, False, True, *[False] * 6)
-
-
-def certify(name, *extensions, parent=None):
-    """A key and its certificate, as an outside authority might make them."""
-    key = jose.generate_private_key()
-    subject = x509.Name.from_rfc4514_string(f"CN={name}")
-    signing_key, issuer = (parent[0], parent[1].subject) if parent else (key, subject)
-    builder = x509.CertificateBuilder(issuer, subject, key.public_key(), 1)
-    builder = builder.not_valid_before(NOW - DAY).not_valid_after(NOW + DAY)
-    for extension in extensions:
-        builder = builder.add_extension(extension, critical=True)
-    return key, builder.sign(signing_key, hashes.SHA256())
 
 
 def test_our_leaf_leads_to_our_root_and_names_only_its_issuer():
@@ -38,7 +24,7 @@ def test_our_leaf_leads_to_our_root_and_names_only_its_issuer():
 
 
 def test_a_dns_name_covers_the_host_but_not_the_tenants_on_it():
-    _, leaf = certify("leaf", x509.SubjectAlternativeName([x509.DNSName("Issuer.example")]))
+    leaf = Certified("leaf", named("Issuer.example")).certificate
     sdjwt.Chain((leaf,)).check_name("https://issuer.example")
     sdjwt.Chain((leaf,)).check_name("https://issuer.example:8443/")
 
@@ -54,36 +40,56 @@ def test_a_dns_name_covers_the_host_but_not_the_tenants_on_it():
 
 
 def test_the_path_leaves_out_certificates_that_only_came_along():
-    root = certify("root", IS_CA)
-    middle = certify("middle", IS_CA, parent=root)
-    _, leaf = certify("leaf", parent=middle)
+    leaf = Certified("root", IS_CA).certify("upper", IS_CA).certify("lower", IS_CA).certify("leaf")
+    (first, lower, upper), root = leaf.chain.certificates, leaf.root.certificate
 
-    path = sdjwt.Chain((leaf, CHAIN.leaf, middle[1], root[1])).verify([root[1]], NOW)
+    path = sdjwt.Chain((first, CHAIN.leaf, upper, root, lower)).verify([root], leaf.now)
 
-    assert path.chain.certificates == (leaf, middle[1])
+    assert path.chain.certificates == (first, lower, upper)
 
 
 @pytest.mark.parametrize(
-    ("middle_extensions", "leaf_extensions"),
+    ("subject", "names", "claimed", "proved"),
     [
-        ([], []),
-        ([x509.BasicConstraints(ca=False, path_length=None)], []),
-        ([IS_CA, ENCIPHERS_ONLY], []),
-        ([IS_CA], [ENCIPHERS_ONLY]),
-        ([IS_CA], [x509.UnrecognizedExtension(x509.ObjectIdentifier("1.2.3"), b"\x05\x00")]),
-        (
-            [IS_CA, x509.NameConstraints([x509.DNSName("a.example")], None)],
-            [x509.SubjectAlternativeName([x509.DNSName("b.example")])],
-        ),
+        ("CN=PID,C=UT", [URL], URL, URL),
+        ("CN=PID,C=UT", ["urn:example:pid"], "urn:example:pid", "urn:example:pid"),
+        ("CN=PID,C=UT", ["a.example"], "https://a.example/", "https://a.example/"),
+        ("CN=PID,C=UT", [URL], None, "CN=PID,C=UT"),
+        ("CN=PID,C=UT", [], URL, "CN=PID,C=UT"),
+        ("CN=PID,C=UT", ["authority.example"], URL, "CN=PID,C=UT"),
+        ("CN=PID,C=UT", ["*.a.example"], "https://b.a.example", "CN=PID,C=UT"),
+        ("CN=PID,C=UT", ["did:web:a.example"], "did:web:a.example", "CN=PID,C=UT"),
+        ("CN=PID,C=UT", [Uri("CN=Another")], "CN=Another", "CN=PID,C=UT"),
+        ("CN=a.example", [], "https://a.example", "CN=a.example"),
+        ("", [URL], "https://b.example", URL),
+        ("", ["a.example"], None, "https://a.example"),
     ],
 )
-def test_a_certificate_used_beyond_its_purpose_is_refused(middle_extensions, leaf_extensions):
-    root = certify("root", IS_CA)
-    middle = certify("middle", *middle_extensions, parent=root)
-    _, leaf = certify("leaf", *leaf_extensions, parent=middle)
+def test_a_path_names_the_claimed_issuer_only_if_it_proves_it(subject, names, claimed, proved):
+    leaf = Certified("root", IS_CA).certify(subject, *([named(*names)] if names else []))
 
-    with pytest.raises(sdjwt.InvalidChain, match="no trusted root"):
-        sdjwt.Chain((leaf, middle[1])).verify([root[1]], NOW)
+    assert leaf.verify().issuer_name(claimed) == proved
+
+
+def test_a_certificate_with_no_name_is_no_issuers():
+    path = Certified("root", IS_CA).certify("", named(x509.RFC822Name("a@a.example"))).verify()
+
+    with pytest.raises(sdjwt.InvalidChain, match="no subject"):
+        path.issuer_name(URL)
+
+
+@pytest.mark.parametrize(("limited", "used"), [(x509.DNSName, Uri), (Uri, x509.DNSName)])
+@pytest.mark.parametrize("is_on_root", [True, False])
+def test_an_authority_cannot_escape_its_limit_through_another_form_of_name(
+    limited, used, is_on_root
+):
+    limit = x509.NameConstraints([limited("a.example")], None)
+    root = Certified("root", IS_CA, *[limit] * is_on_root)
+    middle = root.certify("middle", IS_CA, *[limit] * (not is_on_root))
+
+    for host, proved in ("a.example", "https://a.example"), ("b.example", "CN=leaf"):
+        leaf = middle.certify("leaf", named(used(f"https://{host}" if used is Uri else host)))
+        assert leaf.verify().issuer_name(f"https://{host}") == proved
 
 
 @pytest.mark.parametrize(

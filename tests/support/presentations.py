@@ -123,6 +123,20 @@ def failures(org, held, query=None):
     return asked.outcome(asked.answer(held))
 
 
+def issuer_in_result(org, held):
+    asked = Asked(org, query_for(held.parsed.vct))
+    assert asked.outcome(asked.answer(held)) == {}
+    [credential] = asked.result()["credentials"]["badge"]
+    return credential["issuer"]
+
+
+def credential_of(signer, holder=None, header=None, **claims):
+    """A degree with exactly these claims, all in the clear. None leaves a claim out."""
+    holder = holder or new_signer()
+    claims = {"vct": DEGREE, "cnf": {"jwk": holder.public_key.jwk}, **claims}
+    return Held(f"{signed(signer, sdjwt.FORMAT, header or {}, claims)}~", holder)
+
+
 def trust(org, /, **issuer):
     """As a super admin, who may also name an org that has no wallet profile."""
     return org.root.create(f"{org.path}/trusted-issuers", issuer)
@@ -133,7 +147,7 @@ def response_code(response):
 
 
 class OutsideIssuer:
-    """A did:key, a did:web or an X.509 issuer, with its documents on this HTTPS server.
+    """A did:key, did:jwk, did:web or X.509 issuer, with its documents on this HTTPS server.
 
     `entry` is what trusts it, and `private_key` is for other people's libraries.
     """
@@ -149,9 +163,11 @@ class OutsideIssuer:
             self.signer = self.authority.certify(self.iss, key)
             self.entry = {"rootCertificate": self.authority.pem}
         else:
-            is_web = kind == "did:web"
-            web = f"{server.url}/{name}"
-            self.iss = sdjwt.did_web(web) if is_web else sdjwt.did_key(key.public_key)
+            self.iss = {
+                "did:key": sdjwt.did_key(key.public_key),
+                "did:jwk": sdjwt.did_jwk(key.public_key),
+                "did:web": sdjwt.did_web(f"{server.url}/{name}"),
+            }[kind]
             self.signer = key.with_header(kid=sdjwt.key_id(self.iss, key.public_key))
             self.entry = {"did": self.iss}
             self.publish_keys(key)

@@ -12,7 +12,9 @@ from django.utils import timezone
 from authority import jose, sdjwt
 from authority.db.ids import parse_id
 from authority.outbound import OutboundError
+from authority.text import lossy_text
 from credentials.wallet import addresses
+from credentials.wallet.keys.signers import did_of
 from credentials.wallet.models import IssuedCredential
 from credentials.wallet.status.lists import hosted_status_list
 from credentials.wallet.trust.documents import DEFAULT_REUSE_SECONDS, OutsideDocuments
@@ -33,6 +35,12 @@ class Expectation:
     query: sdjwt.Query
     client_id: str
     nonce: str
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each name by which an issuer may know the verifier."""
+        name = self.verifier.name
+        return self.client_id, addresses.issuer_url(name), did_of(name)
 
 
 @dataclass
@@ -129,6 +137,9 @@ def _check_presentation(
         sdjwt.verify_key_binding(
             credential, audience=expected.client_id, nonce=expected.nonce, now=now
         )
+        # In a credential from this server, a claim named "aud" is one that its type defines.
+        if issuer and disclosed and not issuer.hosted:
+            sdjwt.check_audience(disclosed.claims, expected.names)
         passed("The holder made the presentation for this request")
 
     if issuer and is_signed:
@@ -141,7 +152,7 @@ def _check_presentation(
     if issuer and is_signed and disclosed:
         with report.check(query_id, "query") as passed:
             claims = _asked_claims(expected.query.credentials[query_id], disclosed, issuer)
-            found = {"issuer": issuer.iss, "vct": credential.vct, "claims": claims}
+            found = {"issuer": issuer.name, "vct": credential.vct, "claims": claims}
             report.credentials.setdefault(query_id, []).append(found)
             passed("The credential is of the type and has the claims that were asked for")
 
@@ -158,7 +169,7 @@ def _is_revoked_with_its_key(credential: sdjwt.UnverifiedCredential) -> bool:
                 status_index=reference.index,
                 revoked_at__isnull=False,
             )
-            return credential.issuer in revoked.values_list("status_list__issuer", flat=True)
+            return credential.issuer in set(revoked.values_list("status_list__issuer", flat=True))
     return False
 
 
@@ -166,7 +177,10 @@ def _asked_claims(
     wanted: sdjwt.CredentialQuery, disclosed: sdjwt.Disclosed, issuer: AcceptedIssuer
 ) -> dict[str, Any]:
     authorities = issuer.chain.authority_key_ids if issuer.chain else ()
-    return sdjwt.match_credential(wanted, disclosed.positioned, authorities).claims
+    claims = dict(disclosed.positioned)
+    if claims.get("iss") != issuer.name:
+        claims.pop("iss", None)  # A query could otherwise read an issuer that was not proved.
+    return sdjwt.match_credential(wanted, claims, authorities).claims
 
 
 def _presentations(query: sdjwt.Query, vp_token: object) -> dict[str, list[str]]:
@@ -231,26 +245,10 @@ def _outside_statuses(
     documents: OutsideDocuments,
 ) -> sdjwt.StatusList:
     def parse(body: bytes) -> tuple[sdjwt.StatusList, float]:
-        jwt = jose.read_jwt(body.decode(errors="replace").strip(), "status list")
-        if jwt.claims.get("iss", issuer.iss) != issuer.iss:
-            raise sdjwt.InvalidStatus("The status list is from another issuer than the credential")
-        key = _key_of_list(jwt, issuer, documents) or issuer.credential_key(credential, documents)
-        statuses = sdjwt.verify_status_list(jwt, key, uri=uri, now=timezone.now())
-        ttl = jwt.claims.get("ttl", DEFAULT_REUSE_SECONDS)
-        return statuses, min(ttl, _MAX_REUSE_SECONDS) if type(ttl) in (int, float) else 0
+        jwt, now = jose.read_jwt(lossy_text(body).strip(), "status list"), timezone.now()
+        named = issuer.status_list_key(jwt, documents, now)
+        key = named or issuer.credential_key(credential, documents)
+        statuses = sdjwt.verify_status_list(jwt, key, uri=uri, now=now)
+        return statuses, min(jwt.claims.get("ttl", DEFAULT_REUSE_SECONDS), _MAX_REUSE_SECONDS)
 
     return documents.read(uri, f"application/{sdjwt.STATUS_LIST_TYPE}", parse)
-
-
-def _key_of_list(
-    jwt: jose.UnverifiedJwt, issuer: AcceptedIssuer, documents: OutsideDocuments
-) -> jose.PublicKey | None:
-    """A list may name another key of the same issuer, as it does after a rotation."""
-    if issuer.root and "x5c" in jwt.header:
-        chain = sdjwt.Chain.from_x5c(jwt.header["x5c"])
-        chain.verify([issuer.root], timezone.now())
-        chain.check_name(issuer.iss)
-        return chain.public_key
-    if issuer.chain is None and "kid" in jwt.header:
-        return issuer.did_key(jwt.header["kid"], documents)
-    return None

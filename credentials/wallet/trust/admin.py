@@ -55,7 +55,10 @@ class TrustForm(OperationForm):
         label="Another org on this server", required=False, empty_value=None
     )
     did = forms.CharField(
-        label="Or a DID", required=False, empty_value=None, help_text="A did:key or a did:web."
+        label="Or a DID",
+        required=False,
+        empty_value=None,
+        help_text="A did:key, did:jwk or did:web.",
     )
     root_certificate = forms.CharField(
         label="Or a root certificate",

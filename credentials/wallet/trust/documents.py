@@ -17,7 +17,6 @@ from django.utils import timezone
 from authority import jose, sdjwt
 from authority.outbound import HttpClient, OutboundError, SingleFlight, TenantCache, on_behalf_of
 from authority.services import services
-from authority.veraid import normalize_org_name
 from credentials.wallet import addresses
 from credentials.wallet.keys.lifecycle import published_keys
 from credentials.wallet.keys.signers import did_of, public_key_of
@@ -50,7 +49,7 @@ class _Copies:
     def _fetch(self, url: str, accept: str) -> _Copy:
         asked_at = timezone.now()
         response = self._http.get(url, headers={"Accept": accept})
-        if response.status != 200:
+        if not 200 <= response.status < 300:
             raise OutboundError(f"Its server answered {response.status}")
         copy = _Copy(response.body, asked_at)
         self.cache.put((url, accept), copy, len(copy.body) + len(url) + _ENTRY_OVERHEAD_BYTES)
@@ -113,15 +112,6 @@ def hosted_org(issuer: str) -> Org | None:
         if issuer.startswith(prefix) and issuer.isascii() and issuer.isprintable():
             return Org.objects.filter(name=issuer.removeprefix(prefix)).first()
     return None
-
-
-def is_hosted_url(issuer: str) -> bool:
-    """Whether this is the issuer identifier of an org here, even if there is no such org."""
-    name = issuer.removeprefix(f"{addresses.base_url()}/")
-    try:
-        return name != issuer and normalize_org_name(name) == name
-    except ValueError:
-        return False
 
 
 def _hosted_did_document(org: Org) -> dict[str, Any]:

@@ -8,21 +8,20 @@ from cryptography import x509
 
 from authority import jose, sdjwt
 from credentials.wallet.models import KeyPurpose, TrustedIssuer
-from credentials.wallet.trust.documents import (
-    OutsideDocuments,
-    hosted_org,
-    is_hosted_url,
-    owner_of_type,
-)
+from credentials.wallet.trust.documents import OutsideDocuments, hosted_org, owner_of_type
 from credentials.wallet.trust.parties import entries_of, party_of_did, read_root
+from credentials.wallet.trust.spellings import MAX_IDENTIFIER_LENGTH, names_hosted_org
 from orgs.models import Org
 
 
 @dataclass(frozen=True)
 class AcceptedIssuer:
-    """Only `accept_issuer` makes one. It has a `chain` unless it is a DID."""
+    """Only `accept_issuer` makes one. It has a `chain` unless it is a DID.
 
-    iss: str
+    `name` is what a good signature proves, which may be other than the credential's `iss`.
+    """
+
+    name: str
     hosted: Org | None
     chain: sdjwt.Chain | None
     root: x509.Certificate | None
@@ -33,11 +32,32 @@ class AcceptedIssuer:
     ) -> jose.PublicKey:
         if self.chain:
             return self.chain.public_key
-        return self.did_key(credential.jwt.header.get("kid"), documents)
+        return self._did_key(credential.jwt.header.get("kid"), documents)
 
-    def did_key(self, kid: object, documents: OutsideDocuments) -> jose.PublicKey:
+    def status_list_key(
+        self, jwt: jose.UnverifiedJwt, documents: OutsideDocuments, now: datetime
+    ) -> jose.PublicKey | None:
+        """The key that a list names, if this issuer may use it. None means the credential's key.
+
+        Under a root, another party may keep the list (Token Status List, on key resolution).
+        """
+        if self.chain is None:
+            claimed = jwt.claims.get("iss", self.name)
+            if not isinstance(claimed, str) or party_of_did(claimed) != party_of_did(self.name):
+                raise sdjwt.InvalidStatus(
+                    "The status list is from another issuer than the credential"
+                )
+            return self._did_key(jwt.header["kid"], documents) if "kid" in jwt.header else None
+        if self.root is None or "x5c" not in jwt.header:
+            return None
+        chain = sdjwt.Chain.from_x5c(jwt.header["x5c"])
+        if chain.leaf != self.chain.leaf:
+            chain.verify([self.root], now)
+        return chain.public_key
+
+    def _did_key(self, kid: object, documents: OutsideDocuments) -> jose.PublicKey:
         return documents.from_did_document(
-            self.iss, lambda document: sdjwt.key_in_document(document, self.iss, kid)
+            self.name, lambda document: sdjwt.key_in_document(document, self.name, kid)
         )
 
 
@@ -45,49 +65,76 @@ def accept_issuer(
     verifier: Org, credential: sdjwt.UnverifiedCredential, now: datetime
 ) -> AcceptedIssuer:
     """Raise unless the issuer is trusted. This fetches nothing."""
-    iss, vct = credential.issuer, credential.vct
+    iss, vct = _claimed_issuer(credential), credential.vct
     hosted = hosted_org(iss)
-    chain = None if iss.startswith("did:") else _chain_of(credential, hosted)
     owner = owner_of_type(vct)
     is_anothers_type = owner is not None and (hosted is None or hosted.name != owner)
     if hosted == verifier and not is_anothers_type:
+        chain = _chain_of(credential, iss, hosted, is_listed=True)
         return AcceptedIssuer(iss, hosted, chain, None, "The issuer is this org")
 
     # An issuer's own entry decides alone, so that a root which certifies it lifts no limit.
     entries = entries_of(verifier)
     own = entries.get(hosted.id if hosted else party_of_did(iss))
+    chain = _chain_of(credential, iss, hosted, is_listed=own is not None)
     listed = [own] if own else [entry for entry in entries.values() if entry.root_pem]
     allowed = [
         entry for entry in listed if vct in entry.vcts or not (entry.vcts or is_anothers_type)
     ]
+    name = iss
     try:
         return _accept_by(allowed, iss, hosted, chain, now)
     except jose.JoseError:
         if hosted != verifier:
-            _accept_by(listed, iss, hosted, chain, now)  # Raises if the type is not the obstacle.
+            # This raises if the type is not the obstacle.
+            name = _accept_by(listed, iss, hosted, chain, now).name
     whose = f", which belongs to {jose.quoted(owner)}" if is_anothers_type else ""
     raise sdjwt.UntrustedIssuer(
-        f"The issuer {jose.quoted(iss)} is not trusted for the type {jose.quoted(vct)}{whose}. "
+        f"The issuer {jose.quoted(name)} is not trusted for the type {jose.quoted(vct)}{whose}. "
         "To allow it, list the type in the trusted issuer's vcts"
     )
 
 
-def _chain_of(credential: sdjwt.UnverifiedCredential, hosted: Org | None) -> sdjwt.Chain:
-    iss = credential.issuer
-    if "x5c" not in credential.jwt.header:
+def _claimed_issuer(credential: sdjwt.UnverifiedCredential) -> str:
+    """The text is empty if only the certificate says who the issuer is."""
+    iss, header = credential.issuer, credential.jwt.header
+    if iss is None and "x5c" not in header:
+        kid = header.get("kid")
+        if not isinstance(kid, str) or not kid.startswith("did:"):
+            raise sdjwt.UntrustedIssuer(
+                'The credential names no issuer: it has no "iss", no "x5c", and no DID as its "kid"'
+            )
+        iss = kid.partition("#")[0]
+    if iss and len(iss) > MAX_IDENTIFIER_LENGTH:
+        raise sdjwt.UntrustedIssuer(f"The issuer's name is over {MAX_IDENTIFIER_LENGTH} characters")
+    return iss or ""
+
+
+def _chain_of(
+    credential: sdjwt.UnverifiedCredential, iss: str, hosted: Org | None, is_listed: bool
+) -> sdjwt.Chain | None:
+    """A header cannot choose how a listed DID is checked (SD-JWT VC, section 10.2)."""
+    header = credential.jwt.header
+    if iss.startswith("did:") and (is_listed or "x5c" not in header):
+        return None
+    if "x5c" not in header:
         raise sdjwt.UntrustedIssuer(
             f'The issuer {jose.quoted(iss)} is not a DID, and the credential has no "x5c" header'
         )
-    chain = sdjwt.Chain.from_x5c(credential.jwt.header["x5c"])
-    chain.check_name(iss)
+    chain = sdjwt.Chain.from_x5c(header["x5c"])
     # Whatever a trusted root has certified, only an org's own keys speak for an org hosted here.
-    # The answer does not say whether that org exists.
-    if is_hosted_url(iss) and not (hosted and _is_key_of(hosted, chain.public_key)):
+    if not (hosted and _is_key_of(hosted, chain.public_key)):
+        _refuse_hosted_name(iss)
+    return chain
+
+
+def _refuse_hosted_name(name: str) -> None:
+    """The answer does not say whether that org exists."""
+    if names_hosted_org(name):
         raise sdjwt.UntrustedIssuer(
             "The credential names an org on this server as its issuer, "
             "but is not under any of its keys"
         )
-    return chain
 
 
 def _is_key_of(org: Org, key: jose.PublicKey) -> bool:
@@ -105,7 +152,8 @@ def _accept_by(
     for entry in entries:
         if not entry.root_pem:
             return AcceptedIssuer(iss, hosted, chain, None, f"The org trusts {entry}")
-    untrusted = f"The issuer {jose.quoted(iss)} is not among the org's trusted issuers"
+    claimed = iss or (chain.leaf.subject.rfc4514_string() if chain else "")
+    untrusted = f"The issuer {jose.quoted(claimed)} is not among the org's trusted issuers"
     roots = {read_root(entry.root_pem): entry for entry in entries}
     if chain is None or not roots:
         raise sdjwt.UntrustedIssuer(untrusted)
@@ -113,5 +161,8 @@ def _accept_by(
         path = chain.verify(list(roots), now)
     except sdjwt.InvalidChain as error:
         raise sdjwt.UntrustedIssuer(f"{untrusted}. {error}") from None
+    name = iss if hosted else path.issuer_name(iss)
+    if not hosted and not path.chain.leaf.subject:
+        _refuse_hosted_name(name)  # The name may have come from the certificate alone.
     reason = f"The org trusts the root {roots[path.root]}"
-    return AcceptedIssuer(iss, hosted, path.chain, path.root, reason)
+    return AcceptedIssuer(name, hosted, path.chain, path.root, reason)

@@ -16,7 +16,7 @@ class NewTrustedIssuerSerializer(StrictInput):
     org = Text(
         source="neighbour", required=False, allow_null=True, help_text="An org that is hosted here."
     )
-    did = Text(required=False, allow_null=True, help_text="A did:key or did:web.")
+    did = Text(required=False, allow_null=True, help_text="A did:key, did:jwk or did:web.")
     rootCertificate = Text(
         source="root_certificate", required=False, allow_null=True, help_text="In PEM."
     )

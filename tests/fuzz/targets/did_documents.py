@@ -29,4 +29,4 @@ def check(data):
     document = sdjwt.read_did_document(data, DID)
     key = sdjwt.key_in_document(document, DID, f"{DID}#k")
     assert document["assertionMethod"]
-    assert sdjwt.key_of_did(sdjwt.did_key(key)) == jose.PublicKey.from_jwk(key.jwk) == key
+    assert sdjwt.key_of_did(sdjwt.did_jwk(key), any_kind=True) == key

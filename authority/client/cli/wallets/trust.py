@@ -34,7 +34,7 @@ def list_issuers(api: Management, out: Printer, org: str) -> None:
 @command.command(epilog=TYPE_HELP)
 @click.argument("org")
 @click.option("--org", "neighbour", metavar="ORG", help="Another org on this server.")
-@click.option("--did", metavar="DID", help="A did:key or did:web.")
+@click.option("--did", metavar="DID", help="A did:key, did:jwk or did:web.")
 @click.option("--root", metavar="FILE", help="The root of the issuers' certificates.")
 @click.option("--type", "types", metavar="TYPE", multiple=True, help="Trust it for these alone.")
 @managing

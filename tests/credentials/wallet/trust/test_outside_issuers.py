@@ -24,7 +24,7 @@ from tests.support.threads import together
 
 pytestmark = pytest.mark.any_database
 
-KINDS = ["did:key", "did:web", "x509"]
+KINDS = ["did:key", "did:jwk", "did:web", "x509"]
 
 
 def later(seconds):
@@ -100,6 +100,9 @@ def test_a_status_that_cannot_be_read_fails_with_its_cause(web, issuer, trusted)
         (lambda: outside.publish_status(sub="https://b.example/status"), '"sub"'),
         (lambda: outside.publish_status(iss="https://b.example"), "another issuer"),
         (lambda: outside.publish_status(exp=1), "expired"),
+        (lambda: outside.publish_status(iat=None), 'no "iat"'),
+        (lambda: outside.publish_status(ttl="60"), '"ttl"'),
+        (lambda: outside.publish_status(ttl=-1), '"ttl"'),
     ]:
         publish()
         assert cause in unreadable(issuer, held)
@@ -126,16 +129,22 @@ def test_an_answers_fetches_have_one_deadline(web, issuer, trusted, monkeypatch)
     assert web.paths == []
 
 
-def test_only_the_issuer_may_sign_its_list_though_with_a_newer_key(issuer, trusted):
+def test_any_certificate_under_the_same_root_may_sign_the_list_and_no_other(issuer, trusted):
     outside = trusted("x509")
     held = outside.issue()
 
-    outside.publish_status(signer=outside.authority.certify("https://b.example"))
-    assert "does not name the issuer" in unreadable(issuer, held)
-    outside.publish_status(signer=CertificateAuthority().certify(outside.iss))
-    assert "no trusted root" in unreadable(issuer, held)
-    outside.publish_status(signer=outside.authority.certify(outside.iss))
-    assert failures(issuer, held) == {}
+    also_trusted, keeper = trusted("x509", name="college").authority, "https://status.example"
+
+    for authority in CertificateAuthority(), also_trusted:
+        outside.publish_status(signer=authority.certify(outside.iss))
+        assert "no trusted root" in unreadable(issuer, held)
+    outside.publish_status(signer=new_signer().with_header(**outside.signer.header))
+    assert "signature" in unreadable(issuer, held)
+    for iss in outside.iss, keeper, None:
+        outside.publish_status(signer=outside.authority.certify(keeper), iss=iss, ttl=0)
+        assert failures(issuer, held) == {}
+    outside.publish_status(7, signer=outside.authority.certify(keeper))
+    assert failures(issuer, held) == {"status": "The credential has been revoked."}
 
 
 def test_an_outside_issuer_cannot_borrow_a_hosted_list(issuer, held, trusted):

@@ -7,7 +7,15 @@ import pytest
 from authority import sdjwt
 from orgs.models import Event
 from tests.support.api import refusal
-from tests.support.presentations import DEGREE, Held, OutsideIssuer, failures, query_for, trust
+from tests.support.presentations import (
+    DEGREE,
+    Held,
+    OutsideIssuer,
+    failures,
+    issuer_in_result,
+    query_for,
+    trust,
+)
 from tests.support.sdjwt import CertificateAuthority, new_signer
 from tests.support.wallets import IssuingOrg
 
@@ -73,7 +81,7 @@ def test_a_hosted_type_counts_from_another_issuer_only_if_it_is_listed(issuer, n
 def test_one_issuer_under_a_root_cannot_speak_for_another(issuer, neighbour, trusted):
     outside = trusted("x509")
 
-    assert "does not name the issuer" in refused(issuer, outside.issue(issuer="https://b.example"))
+    assert issuer_in_result(issuer, outside.issue(issuer="https://b.example")).startswith("CN=")
     for hosted in issuer, neighbour:
         iss = hosted.wallet["issuer"]
         held = outside.issue(hosted.type["vct"], signer=outside.authority.certify(iss), issuer=iss)
