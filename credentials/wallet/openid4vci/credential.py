@@ -29,7 +29,7 @@ from credentials.wallet.openid4vci.access_tokens import (
 from credentials.wallet.openid4vci.authorization_details import credential_identifier
 from credentials.wallet.openid4vci.clients import wallet_actor
 from credentials.wallet.openid4vci.notification import notification_id
-from credentials.wallet.openid4vci.proofs import Holder, verify_proofs
+from credentials.wallet.openid4vci.proofs import Holder, proofs_in, verify_proofs
 from credentials.wallet.server_tokens import digest
 from credentials.wallet.status.lists import count_entries, open_list, pick_indexes
 from credentials.wallet.types.operations import find_type
@@ -60,7 +60,7 @@ def collect_credentials(request: HttpRequest) -> Collected:
     with proving_possession(request, offer, now) as proof:
         body = _read_request(request)
         _check_wanted(body, offer)
-        holders = verify_proofs(body.get("proofs"), offer, now)
+        holders = verify_proofs(proofs_in(body), offer, now)
         return Collected(_issue(request, offer, holders, proof), notification_id(offer))
 
 

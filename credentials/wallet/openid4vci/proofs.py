@@ -1,6 +1,7 @@
 """Which keys a wallet's credentials are bound to, checked as OpenID4VCI's appendix F says."""
 
 import re
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -21,6 +22,15 @@ class Holder(NamedTuple):
     key: jose.PublicKey
     # A wallet that names its key by a DID looks for that DID in the credential.
     did: str | None = None
+
+
+def proofs_in(request_body: Mapping[str, Any]) -> object:
+    """Some wallets still send one `proof`, as draft 15 of OpenID4VCI allowed."""
+    match request_body.get("proofs"), request_body.get("proof"):
+        case None, {"proof_type": str(type), **members}:
+            return {type: [members.get(type)]}
+        case proofs, _:
+            return proofs
 
 
 def verify_proofs(proofs: object, offer: Offer, now: datetime) -> list[Holder]:

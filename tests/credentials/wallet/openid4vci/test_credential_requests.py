@@ -109,6 +109,18 @@ def test_a_key_that_is_named_by_its_did_is_bound_by_that_did(issuer, did_of):
     assert bound == [key.public_key for key in keys]
 
 
+def test_one_proof_may_come_in_the_form_of_draft_15_and_is_ignored_beside_proofs(issuer):
+    single, both = issuer.start().with_token(), issuer.start().with_token()
+    good = {"proof_type": "jwt", "jwt": single.proof()}
+
+    for proof in (good["jwt"], {}, good | {"proof_type": "cwt"}, good | {"jwt": [good["jwt"]]}):
+        assert oauth_error(single.credential(proofs=None, proof=proof)) == (400, "invalid_proof")
+
+    for wallet, fields in ((single, {"proofs": None}), (both, {})):
+        [issued] = ok(wallet.credential(proof=good, **fields))["credentials"]
+        assert issuer.verify(issued["credential"])["cnf"]["jwk"] == wallet.key.public_key.jwk
+
+
 def test_a_nonce_must_be_ours_and_current(issuer):
     wallet = issuer.start(dpop=False).with_token()
     with time_machine.travel(time.time() - 302):
