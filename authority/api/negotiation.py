@@ -28,12 +28,12 @@ def der_response(request: HttpRequest, der: bytes, media_type: str) -> HttpRespo
     return HttpResponse(der, content_type=media_type)
 
 
-def quality_of(request: HttpRequest, media_type: str, *, by_name: bool = False) -> float:
-    """The weight that `Accept` gives the type. With `by_name`, a wildcard gives it none."""
+def preference_for(request: HttpRequest, media_type: str) -> tuple[float, bool]:
+    """The weight that `Accept` gives the type, and whether it names it or only has a wildcard."""
     ranks = _ranks(request.META.get("HTTP_ACCEPT", "").strip().lower() or "*/*")
-    wildcards = () if by_name else (f"{media_type.partition('/')[0]}/*", "*/*")
-    quality = next((ranks[name][0] for name in (media_type, *wildcards) if name in ranks), 0.0)
-    return quality if quality > 0 else 0.0
+    names = (media_type, f"{media_type.partition('/')[0]}/*", "*/*")
+    quality = next((ranks[name][0] for name in names if name in ranks), 0.0)
+    return quality if quality > 0 else 0.0, media_type in ranks
 
 
 def _prefers(accept: str, wanted: str, default: str) -> bool:

@@ -15,7 +15,7 @@ from credentials.wallet.trust.views import (
     TrustedIssuerViewSet,
 )
 from credentials.wallet.types.views import CredentialTypeViewSet, SchemaViewSet
-from orgs.access.routes import COLLECTION, ITEM, MEMBER, ORG
+from orgs.access.routes import CHANGEABLE_ITEM, COLLECTION, ITEM, MEMBER, ORG
 
 _TYPES = f"{ORG}/credential-types"
 _ISSUED = f"{ORG}/issued-credentials"
@@ -57,7 +57,7 @@ urlpatterns = [
     path(f"{ORG}/wallet", WalletViewSet.as_view({"get": "retrieve", "patch": "update"})),
     path(f"{ORG}/wallet/rotate", WalletViewSet.as_view({"post": "rotate"})),
     path(_TYPES, CredentialTypeViewSet.as_view({**COLLECTION})),
-    path(f"{_TYPES}/<str:id>", CredentialTypeViewSet.as_view({**ITEM})),
+    path(f"{_TYPES}/<str:id>", CredentialTypeViewSet.as_view({**CHANGEABLE_ITEM})),
     path(f"{ORG}/offers", OrgOfferViewSet.as_view({"get": "list"})),
     path(f"{ORG}/offers/<str:id>", OrgOfferViewSet.as_view({**ITEM})),
     path(

@@ -1,5 +1,6 @@
 """Offering and requesting a credential in the admin site, and approving one on a phone."""
 
+import json
 import re
 from urllib.parse import parse_qs, urlsplit
 
@@ -10,7 +11,7 @@ from tests.credentials.wallet.offers.test_form import DEGREE
 from tests.support.http import HttpServer, Reply
 from tests.support.presentations import Asked, Held
 from tests.support.programs import INTEROP
-from tests.support.wallets import CLAIMS, IssuingOrg, Wallet
+from tests.support.wallets import CLAIMS, IssuingOrg, Wallet, png, sha256
 
 pytestmark = pytest.mark.slow
 
@@ -52,12 +53,68 @@ def test_an_admin_goes_from_nothing_to_a_collected_credential(server, page, sign
     link = page.get_by_role("link", name="Open in a wallet").get_attribute("href")
 
     offer = {"credential_offer_uri": f"/v1/offers/{link.rpartition('%2F')[2]}"}
-    Wallet(server.nobody, offer).collect()
+    (wallet := Wallet(server.nobody, offer)).collect()
 
     expect(page.locator("[data-live-status]")).to_have_text("Collected", timeout=30_000)
     expect(page.get_by_role("img", name="QR code")).to_have_count(0)
+    wallet.notify()
+    expect(page.locator("[data-live-status]")).to_contain_text("Accepted", timeout=30_000)
     page.locator("main").get_by_role("link", name="Issued credentials").click()
     assert len(server.root.read_all(f"{org['self']}/issued-credentials")) == 1
+
+
+def test_the_cards_preview_follows_its_form(server, page, sign_in):
+    issuer = IssuingOrg(server.root, server.add_org("cards.example")["self"])
+    sign_in(server.url)
+    page.goto(f"{server.url}/admin/wallet/credentialtype/{issuer.type['id']}/change/")
+    page.get_by_role("link", name="Design the card").click()
+    page.get_by_label("Name", exact=True).fill("Staff badge")
+    page.get_by_label("Background colour").fill("12107c")
+    page.get_by_label("Text colour").fill("#fff")
+    logo, file = page.get_by_label("Logo"), {"name": "logo.png", "mimeType": "image/png"}
+    logo.set_input_files({**file, "buffer": png(padding=300_000)})
+    assert "32 KiB" in logo.evaluate("input => input.validationMessage")
+    logo.set_input_files({**file, "buffer": png(40, 40)})
+
+    def assert_is_drawn():
+        card = page.locator(".wallet-card")
+        expect(card.locator("rect")).to_have_css("fill", "rgb(18, 16, 124)")
+        expect(card.get_by_text("Staff badge")).to_have_css("color", "rgb(255, 255, 255)")
+        expect(card.locator("img")).to_have_js_property("naturalWidth", 40)
+
+    assert_is_drawn()
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_role("link", name="Edit the card in en")).to_be_visible()
+    assert_is_drawn()
+    page.set_viewport_size(PHONE)
+    assert accessibility_faults(page) == []
+
+
+def test_a_wallet_on_another_origin_collects_and_cannot_read_the_api(server, chromium):
+    issuer = IssuingOrg(server.root, server.add_org("cors.example")["self"], "haip")
+    wallet = issuer.start().with_token()
+    headers = {
+        "Authorization": f"DPoP {wallet.access_token}",
+        "DPoP": wallet.dpop("/credential", ath=sha256(wallet.access_token)),
+        "Content-Type": "application/json",
+    }
+    body = {"credential_configuration_id": wallet.config_id, "proofs": {"jwt": [wallet.proof()]}}
+    call = """([url, options]) => fetch(url, options).then(
+        async (answer) => [answer.headers.get("DPoP-Nonce"), await answer.json()],
+        () => "blocked")"""
+    with HttpServer() as app, chromium.new_context() as context:
+        app.routes["/"] = Reply(body=b"A wallet", headers={"Content-Type": "text/html"})
+        page = context.new_page()
+        page.goto(app.url)
+
+        request = {"method": "POST", "headers": headers, "body": json.dumps(body)}
+        nonce, answer = page.evaluate(call, [f"{server.url}/credential", request])
+
+        assert nonce
+        assert issuer.verify(answer["credentials"][0]["credential"])
+        assert page.evaluate(call, [f"{server.url}/orgs", {}]) == "blocked"
+        with_cookies = [issuer.type["vct"], {"credentials": "include"}]
+        assert page.evaluate(call, with_cookies) == "blocked"
 
 
 def test_a_holder_approves_by_keyboard_and_is_sent_back_to_the_wallet(server, chromium):

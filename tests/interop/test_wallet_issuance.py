@@ -10,7 +10,7 @@ from tests.support.node_peer import Refused
 from tests.support.npm_wallet import NpmWallet, private_jwk
 from tests.support.sdjwt import CertificateAuthority
 from tests.support.softhsm import make_token
-from tests.support.wallets import CLAIMS, IssuingOrg
+from tests.support.wallets import CLAIMS, DISPLAY, LOGO, IssuingOrg
 
 FLOWS = ["pre-authorized", "authorization-code"]
 ALGORITHMS = {"haip": "ES256", "did": "EdDSA"}
@@ -59,8 +59,9 @@ def assert_verifies_until_revoked(wallet, org, held):
 def test_a_credential_is_collected_verified_and_revoked(wallet, orgs, profile, flow, dpop):
     org = orgs[profile]
 
-    received = wallet.receive(org.offer(flow=flow), dpop=dpop)
+    received = wallet.receive(offer := org.offer(flow=flow), dpop=dpop)
 
+    assert org.api.read(offer["self"])["notification"] == "credential_accepted"
     assert received["tokenType"] == ("DPoP" if dpop else "Bearer")
     assert_verifies_until_revoked(wallet, org, *received["held"])
 
@@ -86,7 +87,38 @@ def test_a_batch_for_ed25519_keys_is_collected_with_a_transaction_code(wallet, o
 
 
 @pytest.mark.parametrize("flow", FLOWS)
-def test_only_an_attested_wallet_collects_from_an_org_that_has_providers(server, wallet, flow):
+def test_a_wallet_asks_by_authorization_details_and_reports_a_failure(wallet, orgs, flow):
+    offer = orgs["haip"].offer(flow=flow)
+
+    received = wallet.receive(offer, byDetails=True, event="credential_failure")
+
+    assert [len(each["credential_identifiers"]) for each in received["details"]] == [1]
+    assert orgs["haip"].api.read(offer["self"])["notification"] == "credential_failure"
+
+
+@pytest.mark.parametrize("profile", ALGORITHMS)
+def test_a_wallet_checks_signed_metadata_and_reads_the_card(server, wallet, profile):
+    org = new_org(server, profile)
+    root = org.wallet["rootCertificate"]
+    assert org.api.patch(org.type["self"], {"display": DISPLAY}).status_code == 204
+    assert not wallet.receive(org.offer(), trusted={"root": root})["isMetadataSigned"]
+    org.change(signedMetadata=True)
+
+    received = wallet.receive(org.offer(), trusted={"root": root})
+
+    assert received["isMetadataSigned"]
+    assert received["metadata"].items() >= org.metadata.items()
+    [english, _] = wallet.verify(*received["held"], root)["type"]["display"]
+    assert english["rendering"]["simple"]["logo"]["uri"] == LOGO
+    if root:
+        with pytest.raises(Refused, match="lead to the root"):
+            wallet.receive(org.offer(), trusted={"root": CertificateAuthority().pem})
+
+
+@pytest.mark.parametrize(("flow", "proof"), [(FLOWS[0], "jwt"), (FLOWS[1], "attestation")])
+def test_only_an_attested_wallet_collects_from_an_org_that_has_providers(
+    server, wallet, flow, proof
+):
     org, authority, key = (
         new_org(server, "haip"),
         CertificateAuthority(),
@@ -98,9 +130,12 @@ def test_only_an_attested_wallet_collects_from_an_org_that_has_providers(server,
 
     with pytest.raises(Refused, match="invalid_client"):
         wallet.receive(offer)
-    received = wallet.receive(offer, provider={"key": private_jwk(key), **certified.header})
+    provider = {"key": private_jwk(key), **certified.header}
+    held = wallet.receive(offer, provider=provider, proofType=proof, count=3)["held"]
 
-    assert_verifies_until_revoked(wallet, org, *received["held"])
+    bound = [org.verify(each["credential"])["cnf"]["jwk"]["x"] for each in held]
+    assert (len(bound), bound) == (3, [each["key"]["x"] for each in held])
+    assert_verifies_until_revoked(wallet, org, held[-1])
 
 
 @pytest.mark.any_database

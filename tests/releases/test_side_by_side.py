@@ -6,7 +6,8 @@ from tests.support.api import Api, refusal
 from tests.support.command import InProcess, signed_in
 from tests.support.earlier_release import check_out
 from tests.support.presentations import trust
-from tests.support.wallets import IssuingOrg
+from tests.support.programs import free_port
+from tests.support.wallets import DISPLAY, IssuingOrg
 
 LAST_RELEASE = "70ff915561ed262de2cae0b1e7b745ce336bf0c6"
 
@@ -60,3 +61,45 @@ def test_it_refuses_a_scoped_key_and_its_withdrawals_count(installation, old, tm
     old.root.patch(admin["self"], {"role": "REGULAR"})
     assert on_new.run("apply", "org.yaml").code == 1
     assert new.root.read(admin["self"])["role"] == "REGULAR"
+
+
+def test_it_keeps_cards_and_notifications_and_answers_for_no_orgs_own_server(
+    installation, tmp_path_factory, tmp_path
+):
+    port = free_port()
+    installation.environment["AUTHORITY_PUBLIC_URL"] = f"http://127.0.0.1:{port}"
+    new = installation.serve("--no-worker", port=port)
+    installation.manage = check_out(LAST_RELEASE, tmp_path_factory.mktemp("release"))
+    old = installation.serve("--no-worker")
+    issuer = IssuingOrg(new.root, new.add_org()["self"], "haip")
+    issuer.change(signedMetadata=True)
+    type = issuer.add_type("pass", display=DISPLAY)
+
+    # It would send the holder back with the shared server's `iss`, so it finds no such request.
+    wallet = issuer.start(type=type, flow="authorization-code").discover()
+    wallet.push()
+    for api, status in ((old.nobody, 400), (new.nobody, 303), (old.nobody, 400)):
+        wallet.api = api
+        assert wallet.submit().status_code == status
+    assert issuer.verify(wallet.collect())  # It redeems the code, and gives no notification id.
+    assert (wallet.notification_id, wallet.notify().status_code) == (None, 404)
+
+    (notifying := issuer.start(type=type)).collect()
+    assert notifying.notify().status_code == 204
+    assert old.root.patch(issuer.path, {"oidcBridge": True}).status_code == 204
+    assert old.root.patch(type["self"], {"display": []}).status_code == 405
+    assert old.root.read_all(f"{issuer.path}/events?limit=5")
+    assert issuer.api.read(issuer.path)["signedMetadata"] is True
+    assert issuer.api.read(type["self"])["display"] == DISPLAY
+    assert issuer.api.read(notifying.offer["self"])["notification"] == "credential_accepted"
+
+    on_old, on_new = (signed_in(InProcess(tmp_path), replica) for replica in (old, new))
+    restyle = ("wallet", "type", "update", issuer.name, "pass", "--description", "x")
+    assert "too old" in on_old.run(*restyle).failure(1)
+    assert "too old" in on_old.run("org", "update", issuer.name, "--signed-metadata").failure(1)
+    create = ("wallet", "type", "create", issuer.name, "new", "--claim", "a", "--card-name", "New")
+    assert "too old" in on_old(*create).err
+    on_new("export", issuer.name, "-o", "org.yaml")
+    warnings = on_old("apply", "org.yaml").err
+    assert "too old for `display`" in warnings
+    assert "too old for `signedMetadata`" in warnings

@@ -12,8 +12,12 @@ from tests.support.node_peer import NodePeer
 class NpmWallet(NodePeer):
     script = "wallet/main.mjs"
 
-    def receive(self, offer, *, dpop=True, algorithm="ES256", count=1, provider=None):
-        """Return `tokenType` and `held`. A wallet `provider` is its private JWK and `x5c`."""
+    def receive(self, offer, *, dpop=True, algorithm="ES256", count=1, provider=None, **options):
+        """Return `tokenType`, `details`, `metadata`, `isMetadataSigned` and `held`.
+
+        A wallet `provider` is its private JWK and `x5c`. The other options are `byDetails`,
+        `proofType`, the notification's `event`, and `trusted`, with any `root` of signed metadata.
+        """
         return self.call(
             "receive",
             link=offer["deep_link"],
@@ -22,6 +26,7 @@ class NpmWallet(NodePeer):
             algorithm=algorithm,
             count=count,
             provider=provider,
+            **{"event": "credential_accepted", **options},
         )
 
     def verify(self, held, root=None):

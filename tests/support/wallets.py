@@ -1,9 +1,12 @@
 """An org that issues to wallets, and a wallet whose every step a test can change."""
 
+import base64
 import hashlib
 import json
 import secrets
+import struct
 import time
+import zlib
 from datetime import UTC, datetime
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
@@ -26,6 +29,38 @@ SCHEMA = {
     "required": ["name"],
 }
 CLAIMS = {"name": "Zoë Quillfeather", "department": "Research"}
+
+
+def png(width=1, height=1, *, padding=0):
+    """An orange picture. Its file is longer by about `padding` bytes."""
+    rows = (b"\0" + b"\xf2\xb8\x4b" * width) * height
+    chunks = [
+        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0),
+        b"tEXtComment\0" + b"x" * padding,
+        b"IDAT" + zlib.compress(rows),
+        b"IEND",
+    ]
+    framed = (struct.pack(f">I{len(c)}sI", len(c) - 4, c, zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+
+
+def data_uri(picture):
+    return f"data:image/png;base64,{base64.b64encode(picture).decode()}"
+
+
+LOGO = data_uri(png(40, 40))
+DISPLAY = [
+    {
+        "locale": "en-GB",
+        "name": "Staff badge",
+        "description": "Opens the doors",
+        "backgroundColor": "#12107C",
+        "textColor": "#ffffff",
+        "logo": LOGO,
+        "claims": {"department": "Department"},
+    },
+    {"locale": "de", "name": "Dienstausweis", "claims": {"name": "Vollständiger Name"}},
+]
 
 
 class IssuingOrg:
@@ -54,7 +89,8 @@ class IssuingOrg:
 
     @property
     def metadata(self):
-        return self.nobody.read(f"/.well-known/openid-credential-issuer/{self.name}")
+        path = f"/.well-known/openid-credential-issuer/{self.name}"
+        return ok(self.nobody.get(path, headers={"Accept": "application/json"}))
 
     def configuration(self, type=None):
         return self.metadata["credential_configurations_supported"][(type or self.type)["configId"]]
@@ -141,7 +177,8 @@ class Wallet:
         self.refresh_nonces()
 
     def discover(self):
-        metadata = self.api.read(f"/.well-known/openid-credential-issuer{path_of(self.issuer)}")
+        path = f"/.well-known/openid-credential-issuer{path_of(self.issuer)}"
+        metadata = ok(self.api.get(path, headers={"Accept": "application/json"}))
         [self.server] = metadata["authorization_servers"]
         server = self.api.read(f"/.well-known/oauth-authorization-server{path_of(self.server)}")
         self.par_path = path_of(server["pushed_authorization_request_endpoint"])

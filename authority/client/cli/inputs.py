@@ -63,6 +63,14 @@ def _shown(name: str) -> str:
 
 
 def read_json_object(name: str) -> dict[str, Any]:
+    return _read_json(name, dict, "object")
+
+
+def read_json_list(name: str) -> list[Any]:
+    return _read_json(name, list, "list")
+
+
+def _read_json(name: str, kind: type[T], noun: str) -> T:
     data = read_file(name)
     try:
         # A repeated field is refused: it may be a condition, which must not be dropped in silence.
@@ -76,8 +84,8 @@ def read_json_object(name: str) -> dict[str, Any]:
         if "{" in lossy_text(data):
             raise InvalidValue(f"{_shown(name)} is not valid JSON: {error}") from None
         value = None
-    if not isinstance(value, dict):
-        raise InvalidValue(f"{_shown(name)} is no JSON object: it seems to be {guess_kind(data)}.")
+    if not isinstance(value, kind):
+        raise InvalidValue(f"{_shown(name)} is no JSON {noun}: it seems to be {guess_kind(data)}.")
     return value
 
 

@@ -2,13 +2,17 @@
 
 import secrets
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
+
+from cryptography import x509
 
 from authority import jose, sdjwt
 from authority.client.dpop import DpopSession
 from authority.client.errors import RequestFailed
+from authority.client.holder.issuer_metadata import fetch_issuer_metadata
 from authority.client.holder.wallet_http import WalletHttp, link_parameters, member
 from authority.client.http import parse_json
 from authority.veraid import InvalidValue
@@ -38,10 +42,30 @@ class Offer:
         return member(member(self.issuer_metadata, name, dict, owner), self.config_id, dict, owner)
 
 
+@dataclass(frozen=True, repr=False)
+class Collected:
+    """A credential, and the way to tell its issuer what became of it."""
+
+    credential: str
+    offer: Offer
+    session: DpopSession
+    notification_id: object
+
+    def notify(self, event: str) -> None:
+        """An issuer need not take notifications (OpenID4VCI, section 11)."""
+        match self.offer.issuer_metadata, self.notification_id:
+            case {"notification_endpoint": str(url)}, str(notification_id):
+                self.session.post(url, body={"notification_id": notification_id, "event": event})
+
+
 def receive(
-    http: WalletHttp, link: str, holder: jose.Signer, ask_tx_code: Callable[[], str]
-) -> str:
-    offer = _read_offer(http, link)
+    http: WalletHttp,
+    link: str,
+    holder: jose.Signer,
+    ask_tx_code: Callable[[], str],
+    roots: Sequence[x509.Certificate] = (),
+) -> Collected:
+    offer = _read_offer(http, link, roots)
     match offer.configuration:
         case {"proof_types_supported": {"jwt": {"key_attestations_required": _}}}:
             raise RequestFailed(
@@ -61,7 +85,7 @@ def receive(
     return _collect(http, session, offer, holder)
 
 
-def _read_offer(http: WalletHttp, link: str) -> Offer:
+def _read_offer(http: WalletHttp, link: str, roots: Sequence[x509.Certificate]) -> Offer:
     match link_parameters(link):
         case {"credential_offer_uri": uri}:
             offer = http.read(uri)
@@ -77,7 +101,8 @@ def _read_offer(http: WalletHttp, link: str) -> Offer:
             "credential_configuration_ids": [str(config_id), *_],
             "grants": dict(grants),
         }:
-            metadata = _metadata(http, issuer, "openid-credential-issuer", "credential_issuer")
+            fetch = partial(fetch_issuer_metadata, http, issuer=issuer, roots=roots)
+            metadata = _metadata(http, issuer, "openid-credential-issuer", fetch)
         case _:
             raise RequestFailed("The link does not lead to a credential offer.")
     match metadata:
@@ -85,16 +110,19 @@ def _read_offer(http: WalletHttp, link: str) -> Offer:
             pass
         case _:
             server = issuer
-    server_metadata = _metadata(http, server, "oauth-authorization-server", "issuer")
+    server_metadata = _metadata(http, server, "oauth-authorization-server", http.read)
     return Offer(issuer, config_id, grants, metadata, server_metadata)
 
 
-def _metadata(http: WalletHttp, identifier: str, kind: str, own_name: str) -> object:
+def _metadata(
+    http: WalletHttp, identifier: str, kind: str, fetch: Callable[[str], object]
+) -> object:
     http.connection(identifier)  # This refuses a malformed URL, and plain HTTP.
     try:
-        return jose.discover(identifier, http.read, kind=kind)
+        return jose.discover(identifier, fetch, kind=kind)
     except jose.InvalidMetadata as error:
         if error.named is None:
+            own_name = "credential_issuer" if kind == "openid-credential-issuer" else "issuer"
             raise RequestFailed(f'The metadata has no usable "{own_name}".') from None
     raise RequestFailed(f"The metadata of {identifier} describes another server.")
 
@@ -131,16 +159,21 @@ def _authorization_code_grant(
         "decision": "approve",
     }
     page = http.post(f"{offer.server_endpoint('authorization')}/submit", form=approval).response
-    code = link_parameters(page.headers.get("Location", "")).get("code")
-    if code is None:
+    answer = link_parameters(page.headers.get("Location", ""))
+    if (code := answer.get("code")) is None:
         raise RequestFailed(
             f"The authorization page answered {page.status_code} and gave no code. "
             "Check the transaction code."
         )
+    server = member(offer.server_metadata, "issuer", str, "server's metadata")
+    if answer.get("iss", server) != server:  # RFC 9207
+        raise RequestFailed("The code comes from another authorization server than was asked.")
     return {"grant_type": "authorization_code", "code": code, "code_verifier": verifier, **client}
 
 
-def _collect(http: WalletHttp, session: DpopSession, offer: Offer, holder: jose.Signer) -> str:
+def _collect(
+    http: WalletHttp, session: DpopSession, offer: Offer, holder: jose.Signer
+) -> Collected:
     nonce_url = offer.issuer_endpoint("nonce")
     nonce = member(http.accepted(nonce_url, http.post(nonce_url)), "c_nonce", str, "nonce answer")
     proof = jose.sign_jwt(
@@ -150,7 +183,7 @@ def _collect(http: WalletHttp, session: DpopSession, offer: Offer, holder: jose.
     )
     body = {"credential_configuration_id": offer.config_id, "proofs": {"jwt": [proof]}}
     match session.post(offer.issuer_endpoint("credential"), body=body):
-        case {"credentials": [{"credential": str(text)}]}:
+        case {"credentials": [{"credential": str(text)}], **rest}:
             if sdjwt.holder_key(sdjwt.read_credential(text)) == holder.public_key:
-                return text
+                return Collected(text, offer, session, rest.get("notification_id"))
     raise RequestFailed("The issuer's answer holds no credential for our key.")

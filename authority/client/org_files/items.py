@@ -21,6 +21,11 @@ class Kind:
     required: tuple[str, ...] = ()
     children: tuple["Kind", ...] = ()
     is_editable: bool = False
+    # The fields that can change, although the kind is not editable.
+    editable_fields: tuple[str, ...] = ()
+
+    def can_change(self, name: str) -> bool:
+        return self.is_editable or name in self.editable_fields
 
 
 _AUTH: Mapping[str, values.Shape] = {
@@ -79,8 +84,10 @@ CREDENTIAL_TYPE = Kind(
         **dict.fromkeys(("name", "version", "displayName", "configId"), values.text),
         "ttlSeconds": values.integer,
         "schema": values.json_object,
+        "display": values.display,
     },
     required=("name", "version", "schema"),
+    editable_fields=("display",),
 )
 TRUSTED_ISSUER = Kind(
     "trusted issuer",

@@ -108,13 +108,14 @@ class Planner:
             differences = (
                 {"disabled": (None, True)} if differences.get("disabled") == (None, True) else {}
             )
-        elif differences and not item.kind.is_editable:
+        elif not all(map(item.kind.can_change, differences)):
             message = f"The {item} exists with other values, and can never change."
             mistake = Mistake(item.lines[""], f"{message} Give it a new version.")
             self._note(mistake, could_be_a_members_doing=False)
+            return
         first: Differences = {}
         rest: Differences = {}
-        for name, (old, new) in differences.items() if item.kind.is_editable else ():
+        for name, (old, new) in differences.items():
             undone = self.withdrawals.of_field(item, name, (old, new), deletions)
             if cause := self.withdrawals.hold(item, undone):
                 yield Change(Action.HOLD, item, {name: (old, new)}, held_by=cause)

@@ -87,6 +87,13 @@ def check_items(
                 if "problem" in result:
                     mistakes[item] = _mistake(item, result["problem"])
                     continue
+                warnings += [
+                    Mistake(
+                        item.lines[name], f"The server is too old for `{name}`, and ignores it."
+                    )
+                    for name in fields_of(kind.shape, item.fields)
+                    if name not in result["stored"] and name in item.lines
+                ]
                 item.fields = fields_of(kind.shape, result["stored"])
                 warnings += [
                     Mistake(item.lines[""], w) for w in result["stored"].get("warnings", ())

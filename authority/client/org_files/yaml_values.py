@@ -19,6 +19,7 @@ Shape: TypeAlias = "Callable[[Node], object] | Mapping[str, Shape]"
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 _TEXT_TAGS = (yaml.resolver.BaseResolver.DEFAULT_SCALAR_TAG, _NULL, _MERGE)
+_DISPLAY_KEYS = ("locale", "name", "description", "backgroundColor", "textColor", "logo", "claims")
 _MAX_DEPTH = 100
 # With its aliases written out, a file may have this many characters, and a multiple of its own.
 _SPARE_CHARACTERS, _MAX_GROWTH = 5_000_000, 50
@@ -232,6 +233,22 @@ def _condition(node: Node) -> object:
     if is_blank(node) and not getattr(node, "style", None):
         _refuse(node, "Give the claim's value. If it starts with #, put it in quotes.")
     return texts(node) if isinstance(node, SequenceNode) else text(node)
+
+
+def display(node: Node) -> list[dict[str, object]]:
+    """A credential type's card, with an entry for each language."""
+    return [
+        {key: _display_value(key, value) for key, value in mapping(each, _DISPLAY_KEYS).items()}
+        for each in entries(node)
+    ]
+
+
+def _display_value(key: str, node: Node) -> object:
+    if key == "claims":
+        return {claim: text(label) for claim, label in mapping(node).items()}
+    if key.endswith("Color") and is_blank(node) and not getattr(node, "style", None):
+        _refuse(node, "Put the colour in quotes, because YAML takes a # for a comment.")
+    return text(node)
 
 
 def service(node: Node) -> str:

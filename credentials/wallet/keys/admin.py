@@ -44,6 +44,13 @@ class ProfileForm(EditForm):
         help_text="Empty to issue to any wallet. With root certificates here, in PEM, "
         "a wallet and its keys must be attested under one of them.",
     )
+    signed_metadata = forms.BooleanField(
+        label="Prefer signed metadata",
+        required=False,
+        help_text="A wallet that takes only signed metadata always gets it. Tick this to sign it "
+        "for those that take either form too. "
+        "They then refuse the org unless they trust its signature.",
+    )
 
 
 class ChainForm(OperationForm):
@@ -113,6 +120,7 @@ def show(request: HttpRequest, org: Org) -> HttpResponse:
     initial = {
         "wallet_profile": org.wallet_profile,
         "wallet_providers": org.wallet_providers_pem.strip(),
+        "signed_metadata": org.signed_metadata,
         "certificate_chain": key.certificates_pem if key and key.is_certified_outside else "",
     }
     steps: dict[str, tuple[type[OperationForm], Callable[[dict[str, Any]], HttpResponse]]] = {

@@ -17,6 +17,12 @@ from orgs.dns.checks import check_dns_for_request
 from orgs.models import Org, WalletProfile
 from orgs.wallet_settings import require_profile
 
+_NO_PROVIDERS = (
+    "The EU's reference wallets, and others built on its Kotlin or Swift library, will refuse this "
+    "org, because it does not require attestation. To issue to them, add their provider's root "
+    "certificate to the org's wallet providers. Only attested wallets can collect from then on."
+)
+
 
 @dataclass(frozen=True)
 class WalletDescription:
@@ -29,6 +35,7 @@ class WalletDescription:
     root_certificate: str = ""
     certificate_chain: str = ""
     csr: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def prepare_profile(actor: Actor, org: Org, profile: str) -> None:
@@ -79,7 +86,9 @@ def describe_wallet(org: Org) -> WalletDescription:
     if not (key := lifecycle.active_key(org, KeyPurpose.HAIP) if is_haip else None):
         return WalletDescription(*names, did_of(org.name), root_pem(org))
     csr = certification.signing_request_pem(key, org.name)
-    return WalletDescription(*names, did_of(org.name), root_pem(org), key.certificates_pem, csr)
+    warnings = () if org.wallet_providers_pem else (_NO_PROVIDERS,)
+    chain = key.certificates_pem
+    return WalletDescription(*names, did_of(org.name), root_pem(org), chain, csr, warnings)
 
 
 def root_pem(org: Org) -> str:

@@ -1,4 +1,4 @@
-from rest_framework.serializers import CharField
+from rest_framework.serializers import CharField, ListField
 
 from authority.api.fields import Boolean, Input, Text
 from authority.api.output import NullIfBlank, Output
@@ -17,6 +17,7 @@ _PEM = "-----BEGIN CERTIFICATE-----\n..."
         "rootCertificate": _PEM,
         "certificateChain": _PEM,
         "csr": "-----BEGIN CERTIFICATE REQUEST-----\n...",
+        "warnings": [],
     }
 )
 class WalletSerializer(Output):
@@ -27,6 +28,7 @@ class WalletSerializer(Output):
     rootCertificate = NullIfBlank("root_certificate")
     certificateChain = NullIfBlank("certificate_chain")
     csr = NullIfBlank()
+    warnings = ListField(child=CharField(), help_text="Which wallets will refuse the org, and why.")
 
 
 @example({"certificateChain": _PEM})

@@ -26,7 +26,7 @@ from authority.admin.sections import View
 from authority.api.problems import Problem, ProblemType
 from authority.db.ids import parse_id
 from credentials.wallet.models import CredentialType, IssuedCredential, Offer, OfferState
-from credentials.wallet.models.offers import WAITING_STATES, Progress
+from credentials.wallet.models.offers import WAITING_STATES, Notification, Progress
 from credentials.wallet.offers.claim_fields import ADD_ENTRY
 from credentials.wallet.offers.form import OfferForm, members_meant
 from credentials.wallet.offers.operations import create_offer, secrets_of, why_ended, withdraw_offer
@@ -40,6 +40,12 @@ _LEVELS: dict[Progress, Level] = {
     Progress.COLLECTING: "warning",
     Progress.COLLECTED: "good",
     Progress.BLOCKED: "bad",
+}
+_NOT_KEPT = (Notification.FAILURE, Notification.DELETED)
+_NOTIFICATION_LEVELS: dict[Notification, Level] = {
+    Notification.ACCEPTED: "good",
+    Notification.FAILURE: "bad",
+    Notification.DELETED: "neutral",
 }
 
 
@@ -98,6 +104,9 @@ def show(request: HttpRequest, offer: Offer) -> HttpResponse:
 
 
 def _progress(offer: Offer) -> str:
+    if offer.notification:
+        notification = Notification(offer.notification)
+        return status(_NOTIFICATION_LEVELS[notification], notification.label)
     return status(_LEVELS.get(offer.progress, "neutral"), offer.progress.label)
 
 
@@ -118,6 +127,8 @@ class Offers(DeletingSection):
             "state",
             waiting=("Waiting", Q(state__in=WAITING_STATES)),
             collected=("Collected", Q(state=OfferState.COLLECTED)),
+            accepted=("Accepted by the wallet", Q(notification=Notification.ACCEPTED)),
+            lost=("Collected, but not kept", Q(notification__in=_NOT_KEPT)),
             ended=("Ended uncollected", Q(state__in=[OfferState.EXPIRED, OfferState.VOID])),
         ),
     )

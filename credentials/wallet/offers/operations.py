@@ -144,7 +144,8 @@ def why_ended(**lookup: object) -> str | None:
 
 def find_offer(state: OfferState, **lookup: object) -> Offer | None:
     """The offer, if it is in this state and may still lead to a credential."""
-    for offer in Offer.objects.select_related("org", "type").filter(**lookup):
+    offers = Offer.objects.select_related("org", "type").defer("type__display_json")
+    for offer in offers.filter(**lookup):
         if offer.state == state and offer.is_waiting:
             return offer
     return None

@@ -89,4 +89,4 @@ class OrgOfferViewSet(ManagementViewSet):
 
     def _offers(self) -> QuerySet[Offer]:
         offers = self.org.offers.select_related("type", "member__org")
-        return offers.defer("sealed", "type__schema_json")
+        return offers.defer("sealed", "type__schema_json", "type__display_json")

@@ -74,7 +74,7 @@ def credential_issuer(org: Org) -> Document:
 
 
 def jwt_vc_issuer(org: Org, keys: Iterable[jose.PublicKey]) -> Document:
-    """The org's keys, for verifiers that read neither `x5c` nor a DID (SD-JWT VC, section 5)."""
+    """The org's keys, for verifiers that read neither `x5c` nor a DID."""
     jwks = [{**key.jwk, "kid": key.thumbprint, "alg": key.algorithm, "use": "sig"} for key in keys]
     return {"issuer": addresses.issuer_url(org.name), "jwks": {"keys": jwks}}
 

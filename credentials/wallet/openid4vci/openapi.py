@@ -69,8 +69,8 @@ AUTHORIZATION_SERVER = operation(
     parameters=[_ORG],
 )
 _ISSUER = json_answer(
-    "The issuer's metadata. It is signed if `Accept` names `application/jwt`, and either does not "
-    "allow JSON or the org has `signedMetadata`.",
+    "The issuer's metadata. It is signed if `Accept` allows `application/jwt` but not JSON. If the "
+    "org has `signedMetadata`, it is signed unless `Accept` prefers JSON.",
     credential_issuer=STRING,
     credential_endpoint=STRING,
     credential_configurations_supported=_OBJECT,
@@ -179,12 +179,12 @@ NONCE = operation(
 )
 _CREDENTIAL_REQUEST = {
     "type": "object",
-    "description": "It has one of the two ids, and one type of proof.",
-    "required": ["proofs"],
+    "description": "It has one of the two ids, and either `proofs` of one type or a `proof`.",
     "properties": {
         "credential_configuration_id": STRING,
         "credential_identifier": STRING,
         "proofs": {"type": "object", "properties": {"jwt": _STRINGS, "attestation": _STRINGS}},
+        "proof": {**_OBJECT, "description": "One proof, in the form of draft 15."},
     },
 }
 _CREDENTIALS = {

@@ -9,7 +9,7 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from authority import jose
-from authority.api.negotiation import quality_of
+from authority.api.negotiation import preference_for
 from authority.keystores import KeyStoreError
 from authority.outbound import TenantCache, on_behalf_of
 from credentials.wallet.keys.lifecycle import active_key
@@ -38,17 +38,17 @@ _signed: TenantCache[str, _Signed] = TenantCache(_MAX_CACHED_BYTES)
 def signed_if_wanted(request: HttpRequest, org: Org, metadata: Document) -> str | None:
     """Return None to answer with JSON.
 
-    A wallet must refuse metadata whose signer it does not trust, and some ask for both forms
+    A wallet must refuse metadata whose signer it does not trust, and some accept both forms
     whether or not they do. So such a wallet gets the JWT only if the org has chosen that.
     """
-    as_jwt = quality_of(request, MEDIA_TYPE, by_name=True)
-    as_json = quality_of(request, "application/json")
-    if not as_jwt or (as_json and not (org.signed_metadata and as_jwt >= as_json)):
+    as_jwt, as_json = (preference_for(request, each) for each in (MEDIA_TYPE, "application/json"))
+    takes_jwt, takes_json = as_jwt[0] > 0, as_json[0] > 0
+    if not takes_jwt or (takes_json and not (org.signed_metadata and as_jwt >= as_json)):
         return None
     try:
         return _signed_metadata(org, metadata)
     except KeyStoreError:
-        if as_json:
+        if takes_json:
             return None
         raise
 

@@ -73,7 +73,8 @@ class IssuedCredentialViewSet(ManagementViewSet):
         return Response(RevokedSerializer(revoked).data)
 
     def _credentials(self) -> QuerySet[IssuedCredential]:
-        return self.org.issued_credentials.select_related("type").defer("type__schema_json")
+        issued = self.org.issued_credentials.select_related("type")
+        return issued.defer("type__schema_json", "type__display_json")
 
     def _credential(self) -> IssuedCredential:
         return self.child(self._credentials(), revocation.credential_not_found)

@@ -15,6 +15,7 @@ from authority.admin.pages import as_json, link, list_url, render, url_of, when
 from authority.admin.sections import View
 from authority.api.problems import field_problem
 from credentials.wallet.models import CredentialType
+from credentials.wallet.types.display_admin import edit_language, previews
 from credentials.wallet.types.form import JsonObjectField
 from credentials.wallet.types.operations import create_type, delete_type
 from orgs.pages import owner_filters
@@ -36,7 +37,7 @@ class TypeForm(OperationForm):
     org = forms.CharField(help_text="The domain name of the org that issues it.")
     name = forms.CharField(help_text="For programs, such as badge. It becomes part of a URL.")
     version = forms.CharField(
-        initial="1", help_text="A type never changes, so a change needs a new version."
+        initial="1", help_text="Only its card can change later. Anything else needs a new version."
     )
     display_name = forms.CharField(
         required=False, help_text="What wallets call it, such as Staff badge."
@@ -76,7 +77,15 @@ def add(request: HttpRequest) -> HttpResponse:
 
 def show(request: HttpRequest, type: CredentialType) -> HttpResponse:
     schema = as_json(type.schema, indent=2)
-    return render(request, "wallet/type", type, type=type, schema=schema, trail=[type.org])
+    return render(
+        request,
+        "wallet/type",
+        type,
+        type=type,
+        schema=schema,
+        cards=previews(type),
+        trail=[type.org],
+    )
 
 
 class CredentialTypes(DeletingSection):
@@ -94,7 +103,7 @@ class CredentialTypes(DeletingSection):
         return {"add": add}
 
     def row_pages(self) -> Mapping[str, View]:
-        return {**super().row_pages(), "change": show}
+        return {**super().row_pages(), "change": show, "language": edit_language}
 
     def tools(self, request: HttpRequest) -> Mapping[str, str]:
         return {"Define type": list_url(CredentialType, "add", org=request.GET.get("org", ""))}

@@ -7,36 +7,33 @@ from credentials.wallet.models import CredentialType
 
 Document = dict[str, Any]
 
-# Type metadata needs a language for every text, and a schema does not say which it is in.
-_ASSUMED_LOCALE = "en"
-
 
 def credential_metadata(type: CredentialType) -> Document:
     """For the issuer's metadata (OpenID4VCI, section 12.2.4)."""
     cards = [{**_texts(entry), **_looks(entry)} for entry in type.display]
     claims = []
     for name in type.claim_names:
-        labels = [_given(name=label, locale=locale) for locale, label in _labels(type, name)]
+        labels = [{"name": label, "locale": tag} for tag, label in _labels(type, name).items()]
+        # The schema's title serves the languages that give no label.
+        if len(labels) < max(len(cards), 1) and (title := title_of(type, name)):
+            labels.append({"name": title})
         claims.append(_given(path=[name], display=labels))
     return _given(display=cards or [{"name": type.display_name}], claims=claims)
 
 
 def type_display(type: CredentialType) -> list[Document]:
-    """For the type's own metadata (SD-JWT VC, section 8)."""
+    """For the type's own metadata (SD-JWT VC)."""
     cards = [
         _given(**_texts(entry), rendering=_given(simple=_looks(entry))) for entry in type.display
     ]
-    return cards or [{"locale": _ASSUMED_LOCALE, "name": type.display_name}]
+    return cards or [{"locale": "en", "name": type.display_name}]
 
 
 def type_claims(type: CredentialType) -> list[Document]:
-    """For the type's own metadata (SD-JWT VC, section 9)."""
+    """For the type's own metadata, which has the titles in its schema."""
     claims = []
     for name in type.claim_names:
-        labels = [
-            {"locale": locale or _ASSUMED_LOCALE, "label": label}
-            for locale, label in _labels(type, name)
-        ]
+        labels = [{"locale": tag, "label": label} for tag, label in _labels(type, name).items()]
         claims.append(_given(path=[name], sd="always", display=labels))
     return claims
 
@@ -48,11 +45,8 @@ def title_of(type: CredentialType, claim: str) -> str | None:
     return None
 
 
-def _labels(type: CredentialType, claim: str) -> list[tuple[str | None, str]]:
-    """A claim's label in each locale. Where the display gives none, it is the schema's title."""
-    title = title_of(type, claim)
-    labels = [(each["locale"], each.get("claims", {}).get(claim, title)) for each in type.display]
-    return [(locale, label) for locale, label in labels or [(None, title)] if label]
+def _labels(type: CredentialType, claim: str) -> dict[str, str]:
+    return {e["locale"]: e["claims"][claim] for e in type.display if claim in e.get("claims", ())}
 
 
 def _texts(entry: Mapping[str, Any]) -> Document:

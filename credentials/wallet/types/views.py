@@ -4,12 +4,14 @@ from drf_spectacular.utils import OpenApiParameter
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from authority.api.problems import ProblemType
+from authority.api.bodies import read_json
+from authority.api.problems import ProblemType, field_problem
 from authority.veraid import normalize_org_name
 from credentials.wallet.applications import PublicViewSet
 from credentials.wallet.models import CredentialType
 from credentials.wallet.types import operations
 from credentials.wallet.types.serializers import (
+    CredentialTypeChangeSerializer,
     CredentialTypeSerializer,
     NewCredentialTypeSerializer,
     TypeMetadataSerializer,
@@ -51,6 +53,25 @@ class CredentialTypeViewSet(ManagementViewSet):
     )
     def retrieve(self, request: Request, **_: str) -> Response:
         return Response(CredentialTypeSerializer(self._type()).data)
+
+    @route(
+        Who.ORG_ADMIN,
+        Scope.MANAGE,
+        "Change how wallets draw a credential type",
+        ProblemType.CREDENTIAL_TYPE_NOT_FOUND,
+        ProblemType.QUOTA_EXCEEDED,
+        body=CredentialTypeChangeSerializer,
+    )
+    def update(self, request: Request, **_: str) -> Response:
+        """The list replaces the whole display, and null removes it. Nothing else can change."""
+        type, body = self._type(), read_json(request)
+        fields, shown = CredentialTypeChangeSerializer.read(body), CredentialTypeSerializer(type)
+        for name in NewCredentialTypeSerializer().get_fields():
+            if name != "display" and name in body and body[name] != shown.data[name]:
+                raise field_problem(name, "Only the display can change. Define a new version.")
+        if "display" in fields:
+            operations.set_display(self.actor, self.org, type, fields["display"])
+        return no_content()
 
     @route(
         Who.ORG_ADMIN,

@@ -193,3 +193,33 @@ def test_a_tenants_text_stays_text_and_no_claim_shows(tenants, issuer, browser):
         assert MARKUP in page.words, url
         assert "<xss" not in page.text, url
         assert url in of_type or "Quillfeather" not in page.text
+
+
+@pytest.mark.any_database
+def test_the_orgs_page_says_who_will_refuse_it_and_sets_signed_metadata(tenants, haip, browser):
+    url, warning = url_of(tenants.org, "wallet"), "reference wallets"
+    assert warning in browser.read(url).words
+
+    fields = {"wallet_providers": CertificateAuthority().pem, "signed_metadata": "on"}
+    assert warning not in browser.submit(url, wallet_profile="haip", **fields).words
+
+    assert haip.api.read(haip.path)["signedMetadata"] is True
+
+
+@pytest.mark.any_database
+def test_an_offers_pages_show_whether_the_wallet_accepted_it(issuer, browser):
+    (wallet := issuer.start()).collect()
+    url = url_of(Offer.objects.get())
+    assert "None yet" in browser.read(url).words
+
+    for event, label, state in (
+        ("credential_accepted", "Accepted by the wallet", "accepted"),
+        ("credential_failure", "The wallet failed to store it", "lost"),
+        ("credential_deleted", "Discarded by the holder", "lost"),
+    ):
+        wallet.notify(event)
+        assert label in browser.read(url).words
+        listed = [
+            s for s in ("accepted", "lost") if url in browser.read(list_url(Offer, state=s)).text
+        ]
+        assert listed == [state]

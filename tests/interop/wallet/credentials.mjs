@@ -8,8 +8,8 @@ import * as keys from './keys.mjs';
 
 const decode = (part) => JSON.parse(Buffer.from(part, 'base64url'));
 
-// For the credential and its status list alike: the key must be that of `iss`.
-const issuerVerifier = (rootPem) => async (data, signature) => {
+// For the credential, its status list and the metadata alike: the key must be that of `iss`.
+export const issuerVerifier = (rootPem) => async (data, signature) => {
   const [header, { iss }] = data.split('.').map(decode);
   const names = header.x5c ? keys.uriNames(header.x5c[0]) : [header.kid.split('#')[0]];
   return (

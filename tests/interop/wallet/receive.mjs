@@ -6,7 +6,8 @@ import {
 } from '@openid4vc/oauth2';
 import { Openid4vciClient, Openid4vciWalletProvider } from '@openid4vc/openid4vci';
 
-import { callbacks, certifiedSigner, newKey, publicHalf, signerOf } from './keys.mjs';
+import { issuerVerifier } from './credentials.mjs';
+import { callbacks, certifiedSigner, keyOfHeader, newKey, publicHalf, signerOf } from './keys.mjs';
 
 const clientId = 'test-wallet';
 const redirectUri = 'com.example.wallet://callback';
@@ -41,8 +42,15 @@ async function approve(pageUrl, txCode) {
   return answer.headers.get('location');
 }
 
-async function authorize(client, offered, scope, txCode, dpop) {
-  const request = { ...offered, clientId, redirectUri, scope, dpop };
+// With this callback the library accepts signed metadata too, and has us check its signature.
+const metadataVerifier = (root) => async (signer, { compact, header }) => {
+  const [, data, signature] = compact.match(/(.*)\.(.*)/);
+  const verified = await issuerVerifier(root)(data, signature);
+  return { verified, signerJwk: await keyOfHeader(header, root) };
+};
+
+async function authorize(client, offered, asked, txCode, dpop) {
+  const request = { ...offered, ...asked, clientId, redirectUri, dpop };
   const started = await client.createAuthorizationRequestUrlFromOffer(request);
   const { code } = client.parseAndVerifyAuthorizationResponseRedirectUrl({
     url: await approve(started.authorizationRequestUrl, txCode),
@@ -57,12 +65,14 @@ async function authorize(client, offered, scope, txCode, dpop) {
   });
 }
 
-export async function receive({ link, txCode, useDpop, algorithm, count, provider }) {
+export async function receive({ link, txCode, useDpop, algorithm, count, provider, ...options }) {
+  const { trusted, byDetails, proofType, event } = options;
   const credentialOffer = await new Openid4vciClient({ callbacks }).resolveCredentialOffer(link);
   const isPreAuthorized = !credentialOffer.grants.authorization_code;
   const client = new Openid4vciClient({
     callbacks: {
       ...callbacks,
+      verifyJwt: trusted && metadataVerifier(trusted.root),
       clientAuthentication: await clientAuthentication(provider, isPreAuthorized),
     },
   });
@@ -72,9 +82,22 @@ export async function receive({ link, txCode, useDpop, algorithm, count, provide
 
   const offered = { credentialOffer, issuerMetadata };
   const dpop = useDpop ? { signer: signerOf(newKey(algorithm)) } : undefined;
+  const details = {
+    type: 'openid_credential',
+    credential_configuration_id: credentialConfigurationId,
+    locations: [credentialOffer.credential_issuer],
+  };
+  const asked = byDetails
+    ? { additionalRequestPayload: { authorization_details: [details] } }
+    : { scope };
   const granted = isPreAuthorized
-    ? await client.retrievePreAuthorizedCodeAccessTokenFromOffer({ ...offered, txCode, dpop })
-    : await authorize(client, offered, scope, txCode, dpop);
+    ? await client.retrievePreAuthorizedCodeAccessTokenFromOffer({
+        ...offered,
+        ...asked,
+        txCode,
+        dpop,
+      })
+    : await authorize(client, offered, asked, txCode, dpop);
 
   const { c_nonce: nonce } = await client.requestNonce({ issuerMetadata });
   const keys = Array.from({ length: count }, () => newKey(algorithm));
@@ -87,7 +110,7 @@ export async function receive({ link, txCode, useDpop, algorithm, count, provide
       signer: certifiedSigner(provider),
     }));
   const proofs = await Promise.all(
-    keys.map((key) =>
+    keys.slice(0, provider ? 1 : count).map((key) =>
       client.createCredentialRequestJwtProof({
         issuerMetadata,
         credentialConfigurationId,
@@ -98,15 +121,29 @@ export async function receive({ link, txCode, useDpop, algorithm, count, provide
       }),
     ),
   );
+  const { access_token: accessToken, ...token } = granted.accessTokenResponse;
   const { credentialResponse } = await client.retrieveCredentials({
     issuerMetadata,
     credentialConfigurationId,
-    accessToken: granted.accessTokenResponse.access_token,
-    proofs: { jwt: proofs.map(({ jwt }) => jwt) },
+    accessToken,
+    proofs:
+      proofType === 'attestation'
+        ? { attestation: [keyAttestationJwt] }
+        : { jwt: proofs.map(({ jwt }) => jwt) },
     dpop: dpop && { ...dpop, ...granted.dpop },
   });
+  // The proof has no nonce, so the library must answer the server's challenge.
+  await client.sendNotification({
+    issuerMetadata,
+    accessToken,
+    notification: { notificationId: credentialResponse.notification_id, event },
+    dpop,
+  });
   return {
-    tokenType: granted.accessTokenResponse.token_type,
+    tokenType: token.token_type,
+    details: token.authorization_details,
+    metadata: issuerMetadata.credentialIssuer,
+    isMetadataSigned: Boolean(issuerMetadata.signedCredentialIssuer),
     held: credentialResponse.credentials.map((each, index) => ({ ...each, key: keys[index] })),
   };
 }

@@ -96,6 +96,7 @@ TABLE = {
     ("GET", ORG + "/credential-types"): (A, 200),
     ("POST", ORG + "/credential-types"): (A, 200),
     ("GET", ORG + "/credential-types/{id}"): (A, 200),
+    ("PATCH", ORG + "/credential-types/{id}"): (A, 204),
     ("DELETE", ORG + "/credential-types/{id}"): (A, 204),
     ("GET", ORG + "/trusted-issuers"): (A, 200),
     ("POST", ORG + "/trusted-issuers"): (A, 200),

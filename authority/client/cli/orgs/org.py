@@ -145,6 +145,8 @@ def update(
     )
     if wallet_profile:
         warn_of_profile(api, org, wallet_profile, yes=yes)
+    if signed_metadata and "signedMetadata" not in api.read(org_path(org)):
+        raise RequestFailed("Nothing was changed: this server is too old to sign its metadata.")
     api_commands.update(api, org_path(org), org, changes)
     if ttl_override is not None:
         note(f"It takes effect once you publish the record that `veraid org dns {org}` shows.")

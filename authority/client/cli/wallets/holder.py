@@ -10,11 +10,12 @@ from cryptography.hazmat.primitives.asymmetric import ec, ed25519
 
 from authority import jose, sdjwt
 from authority.client.cli import api_commands, options
-from authority.client.cli.inputs import read_file
+from authority.client.cli.inputs import read_certificates_pem, read_file
 from authority.client.cli.outputs import new_private_file
 from authority.client.cli.terminal import note, say, show_fields, show_table
 from authority.client.cli.wallets.inspect import describe_credential
 from authority.client.der_files import unarmor
+from authority.client.errors import RequestFailed
 from authority.client.file_types import guess_kind
 from authority.client.holder import presenting, receiving
 from authority.client.holder.wallet_http import WalletHttp
@@ -30,8 +31,11 @@ _DEFAULT_FILE = "credential.sd-jwt"
     "-o", "--output", metavar="FILE", default=_DEFAULT_FILE, show_default=True, help="A new file."
 )
 @click.option("--tx-code", metavar="CODE", help="The code that came apart from the link.")
+@click.option("--root", metavar="FILE", help="Collect only if the metadata is signed under it.")
 @options.allow_http_option
-def receive(link: str, output: str, tx_code: str | None, allow_http: bool) -> None:
+def receive(
+    link: str, output: str, tx_code: str | None, root: str | None, allow_http: bool
+) -> None:
     """Collect an offered credential, as a wallet would.
 
     It goes into FILE, and its private key into FILE.key.
@@ -41,6 +45,7 @@ def receive(link: str, output: str, tx_code: str | None, allow_http: bool) -> No
     key_name = f"{output}.key"
     for name in filter(os.path.lexists, (output, key_name)):
         raise InvalidValue(f"{name} exists, and a credential overwrites nothing: give -o FILE.")
+    roots = () if root is None else sdjwt.read_certificates(read_certificates_pem(root))
     key = jose.generate_private_key()
     pem = key.private_bytes(
         serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
@@ -49,16 +54,32 @@ def receive(link: str, output: str, tx_code: str | None, allow_http: bool) -> No
     with new_private_file(key_name) as key_file, new_private_file(output) as file:
         key_file.write(pem)
         key_file.flush()
-        text = receiving.receive(
+        collected = receiving.receive(
             WalletHttp(allow_http=allow_http),
             link,
             jose.Signer.from_private_key(key),
             lambda: "".join((tx_code or _ask_tx_code()).split()),
+            roots,
         )
-        file.write(f"{text}\n".encode())
-    credential = sdjwt.read_credential(text)
-    show_fields({"Issuer": credential.issuer, "Type": credential.vct, "File": output})
+        try:
+            file.write(f"{collected.credential}\n".encode())
+            file.flush()
+        except OSError:
+            _notify(collected, "credential_failure")
+            raise
+    _notify(collected, "credential_accepted")
+    credential = sdjwt.read_credential(collected.credential)
+    show_fields(
+        {"Issuer": credential.jwt.claims.get("iss"), "Type": credential.vct, "File": output}
+    )
     note(f"Its private key is in {key_name}. `veraid inspect {output}` shows its claims.")
+
+
+def _notify(collected: receiving.Collected, event: str) -> None:
+    try:
+        collected.notify(event)
+    except (RequestFailed, InvalidValue) as error:
+        note(f"Warning: The issuer could not be told what became of the credential. {error}")
 
 
 def _ask_tx_code() -> str:

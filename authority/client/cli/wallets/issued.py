@@ -5,7 +5,7 @@ import itertools
 import click
 
 from authority.client.cli import api_commands
-from authority.client.cli.api_commands import MEMBER_HELP, Printer, managing
+from authority.client.cli.api_commands import MEMBER_HELP, Columns, Printer, managing
 from authority.client.cli.terminal import how_many, note
 from authority.client.errors import RequestFailed
 from authority.client.management.api import Management, path_of
@@ -14,10 +14,16 @@ from authority.veraid import InvalidValue, VeraidError
 
 _WAITING_STATES = ("waiting", "collecting")
 _STATES = (*_WAITING_STATES, "collected", "expired", "withdrawn", "blocked")
-_OFFER_COLUMNS = {
+_NOTIFICATIONS = {
+    "credential_accepted": "accepted",
+    "credential_failure": "failed",
+    "credential_deleted": "discarded",
+}
+_OFFER_COLUMNS: Columns = {
     "ID": "id",
     "Type": "vct",
     "State": "state",
+    "In wallet": lambda offer: _NOTIFICATIONS.get(str(offer.get("notification"))),
     "Holder": "holder",
     "Made by": "createdBy",
     "Via": "createdVia",

@@ -1,12 +1,15 @@
 """`veraid wallet type`"""
 
 import re
+from typing import Any
 
 import click
 
 from authority.client.cli import api_commands, options
-from authority.client.cli.api_commands import Printer, managing
+from authority.client.cli.api_commands import Columns, Printer, managing
 from authority.client.cli.inputs import read_json_object
+from authority.client.cli.terminal import note
+from authority.client.cli.wallets.display import changed_display, display_options
 from authority.client.errors import RequestFailed
 from authority.client.management.api import Management, Record, given, path_of
 from authority.client.management.references import org_path
@@ -15,10 +18,12 @@ from authority.veraid import InvalidValue
 
 TYPE_HELP = "TYPE is a type's name, its configuration id, or its vct."
 
+_TOO_OLD = "This server is too old to keep a display."
 _COLUMNS = {"Name": "name", "Version": "version", "Config id": "configId", "VCT": "vct"}
-_FIELDS = {
+_FIELDS: Columns = {
     **_COLUMNS,
     "Display name": "displayName",
+    "Languages": lambda type: ", ".join(each["locale"] for each in type.get("display") or ()),
     "Lifetime (s)": "ttlSeconds",
     "Schema": "schema",
     "Path": "self",
@@ -70,7 +75,7 @@ def list_types(api: Management, out: Printer, org: str) -> None:
 @command.command()
 @click.argument("org")
 @click.argument("name")
-@click.option("--version", default="1", show_default=True, help="A type never changes: add one.")
+@click.option("--version", default="1", show_default=True, help="A new schema needs a new one.")
 @click.option("--schema", metavar="FILE", help="The JSON Schema of its claims.")
 @click.option(
     "--claim", "claims", metavar="NAME", multiple=True, help="In place of --schema: a text claim."
@@ -80,6 +85,7 @@ def list_types(api: Management, out: Printer, org: str) -> None:
 @click.option(
     "--ttl", type=options.duration, metavar="DURATION", help="At most, and by default, a year."
 )
+@display_options
 @managing
 def create(
     api: Management,
@@ -92,6 +98,7 @@ def create(
     display_name: str | None,
     config_id: str | None,
     ttl: int | None,
+    **card: Any,
 ) -> None:
     """Define a type."""
     if (schema is None) != bool(claims):
@@ -104,8 +111,29 @@ def create(
         configId=config_id,
         ttlSeconds=ttl,
     )
+    body |= given(display=changed_display(body, **card))
     check_exact(body)
-    out.one(api.create(_types(org), body), _FIELDS)
+    out.one(made := api.create(_types(org), body), _FIELDS)
+    if body.get("display") and "display" not in made:
+        note(f"Warning: The type has no card. {_TOO_OLD}")
+
+
+@command.command()
+@click.argument("org")
+@click.argument("reference", metavar="TYPE")
+@display_options
+@click.option("--remove", is_flag=True, help="Remove the language that --locale names.")
+@managing
+def update(api: Management, _: Printer, org: str, reference: str, **card: Any) -> None:
+    """Change how wallets draw a type's card.
+
+    The options for one language leave the rest as it is, and '' clears a value.
+    """
+    found = find_type(api, org, reference)
+    if "display" not in found:
+        raise RequestFailed(f"Nothing was changed. {_TOO_OLD}")
+    changes = given(display=changed_display(found, **card))
+    api_commands.update(api, path_of(found), f"the type {found.get('configId')}", changes)
 
 
 def _text_schema(claims: tuple[str, ...]) -> Record:

@@ -69,6 +69,8 @@ def show(api: Management, out: Printer, org: str, pem: str | None) -> None:
         out.one(wallet, _FIELDS)
         if wallet.get("rootCertificate") and wallet.get("profile") != "haip":
             note("Credentials from the haip profile still need the root that --pem root prints.")
+        for warning in wallet.get("warnings") or ():
+            note(f"Warning: {warning}")
         return
     if not (text := wallet.get(_PEM_FIELDS[pem])):
         raise VeraidError("Only an org with the haip profile has certificates.")

@@ -52,8 +52,9 @@ def test_it_is_signed_only_if_json_will_not_do_or_the_org_wants_it(issuer):
         f"{JSON},{JWT}": (JSON, JWT),
         f"{JWT}, application/*;q=0.1": (JSON, JWT),
         f"{JSON}, {JWT};q=0.5": (JSON, JSON),
+        **dict.fromkeys((None, "", "*/*"), (JSON, JWT)),
         **dict.fromkeys(
-            (None, "", "*/*", JSON, "text/html", f"{JWT};q=0", f"{JWT};q=nan"), (JSON, JSON)
+            (JSON, f"{JSON}, */*", "text/html", f"{JWT};q=0, */*", f"{JWT};q=nan"), (JSON, JSON)
         ),
     }
 
