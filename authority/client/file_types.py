@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
-from cryptography.hazmat.primitives.serialization import load_der_public_key
 
 from authority.client.der_files import bare_text, unarmor
+from authority.key_loading import load_der_public_key
 from authority.veraid import MalformedBundle, MemberIdBundle
 from authority.veraid.bundles import parse_bundle
 from authority.veraid.keys import is_private_key

@@ -7,6 +7,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
+from authority.key_loading import load_der_public_key
 from authority.text import lossy_text
 from authority.veraid.armor import decode_base64
 from authority.veraid.asn1 import ber, der, pss
@@ -66,7 +67,7 @@ def parse_public_key(data: str | bytes) -> bytes:
 
 def load_public_key(key_der: bytes) -> rsa.RSAPublicKey:
     try:
-        key = serialization.load_der_public_key(key_der)
+        key = load_der_public_key(key_der)
     except (ValueError, UnsupportedAlgorithm):
         raise InvalidValue(_NOT_A_KEY) from None
     return _require_usable(key)
