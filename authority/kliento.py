@@ -3,26 +3,36 @@
 It needs none of the authority's settings, apps or tables, and makes no network call.
 """
 
-from collections.abc import Collection
+import functools
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
 from django.core.exceptions import ImproperlyConfigured
 from rest_framework.authentication import BaseAuthentication, get_authorization_header
-from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
+from rest_framework.exceptions import APIException, AuthenticationFailed, PermissionDenied
 from rest_framework.request import Request
 
-from authority.client import InvalidValue, KlientoToken, VerificationError, verify_kliento
-from authority.client.bundles.allowed_signers import is_allowed, read_signers
-from authority.veraid import VerifiedSignature
-from authority.veraid.kliento_tokens import MAX_KLIENTO_BUNDLE_BYTES
+from authority.client import InvalidValue, KlientoToken, Policy
+from authority.client.bundles.policy import DEFAULT_MAX_TTL_SECONDS, ClaimValues
+from authority.client.gate.checking import MISSING, Checker
+from authority.client.gate.decisions import SCHEME, Admission, Decision
 
 __all__ = ["KlientoAuthentication", "KlientoUser"]
 
-_SCHEME = "Kliento"
-_CLOCK_SKEW_SECONDS = 60
-_MAX_HEADER_BYTES = 2 * MAX_KLIENTO_BUNDLE_BYTES
+_RULES = (
+    "audience",
+    "allowed_signers",
+    "signed_by",
+    "claims",
+    "claim_globs",
+    "max_ttl_seconds",
+    "single_use",
+    "trust_anchors",
+)
+
+# DRF makes an authentication object for each request, so what it remembers is kept by its policy.
+_checker_for = functools.lru_cache(maxsize=64)(Checker)
 
 
 @dataclass(frozen=True)
@@ -53,59 +63,56 @@ class KlientoAuthentication(BaseAuthentication):
         allowed_signers = ["*@example.com"]
     """
 
+    # A whole policy, such as the middleware's. It takes the place of the attributes below.
+    policy: Policy | None = None
+
     audience: str = ""
     # Anyone who has a domain can make a valid token, so no one is let in by default. Each entry is
     # `alice@example.com`, `*@example.com` (its named members), `example.com` (its bots) or `*`.
     allowed_signers: Collection[str] = ()
-    # A bundle cannot be revoked, and its signer chooses how long it lasts.
-    max_ttl_seconds: int = 3600
+    # The others mean what they mean in a `Policy`.
+    signed_by: Literal["member", "org"] | None = None
+    claims: Mapping[str, ClaimValues] | None = None
+    claim_globs: Mapping[str, str] | None = None
+    max_ttl_seconds: int = DEFAULT_MAX_TTL_SECONDS
+    single_use: bool = False
     trust_anchors: str | bytes | None = None
 
     def authenticate(self, request: Request) -> tuple[Any, KlientoToken] | None:
-        allowed = self._read_allowed_signers()
-        header = get_authorization_header(request).strip()
-        if header.lower().split(maxsplit=1)[:1] != [_SCHEME.lower().encode()]:
+        try:
+            checker = _checker_for(self._read_policy())
+        except InvalidValue as error:
+            raise ImproperlyConfigured(f"{type(self).__name__}: {error}") from error
+        decision = checker.check(get_authorization_header(request))
+        if decision is MISSING:
             return None
-        token = self._verify(header[len(_SCHEME) :])
-        self._require_short_life(token.signature)
-        if not is_allowed(token.signature, allowed):
-            raise PermissionDenied(f"{token.signature.signer} may not use this service.")
+        if not isinstance(decision, Admission):
+            raise _refusal(decision)
+        token = decision.token
         return self.get_user(token), token
 
     def authenticate_header(self, request: Request) -> str:
-        return _SCHEME
+        return SCHEME
 
     def get_user(self, token: KlientoToken) -> Any:
         """Override this to return a user of your own, or raise `AuthenticationFailed`."""
         signature = token.signature
         return KlientoUser(signature.signer, signature.org_name, signature.member_name)
 
-    def _verify(self, unverified_bundle: bytes) -> KlientoToken:
-        if len(unverified_bundle) > _MAX_HEADER_BYTES:
-            raise AuthenticationFailed("A Kliento bundle is at most 16 KiB.")
-        try:
-            text = unverified_bundle.decode("latin-1")
-            return verify_kliento(text, self.audience, trust_anchors=self.trust_anchors)
-        except VerificationError as error:
-            raise AuthenticationFailed(str(error)) from error
-        except InvalidValue as error:
-            raise ImproperlyConfigured(f"{type(self).__name__}.trust_anchors: {error}") from error
-
-    def _require_short_life(self, signature: VerifiedSignature) -> None:
-        remaining = signature.expires_at - datetime.now(UTC)
-        if remaining.total_seconds() > self.max_ttl_seconds + _CLOCK_SKEW_SECONDS:
-            raise AuthenticationFailed(
-                f"The token lasts too long: sign one for at most {self.max_ttl_seconds} seconds."
-            )
-
-    def _read_allowed_signers(self) -> frozenset[str]:
-        name, signers = type(self).__name__, self.allowed_signers
-        # A string is a collection too, and the "*" in "*@example.com" would let everyone in.
+    def _read_policy(self) -> Policy:
+        rules = {name: getattr(self, name) for name in _RULES}
+        if self.policy is not None:
+            if any(value != getattr(KlientoAuthentication, name) for name, value in rules.items()):
+                raise InvalidValue("With a `policy`, put all the rules in it.")
+            return self.policy
+        signers = rules.pop("allowed_signers")
         if not self.audience or not signers or isinstance(signers, str):
-            raise ImproperlyConfigured(
-                f"Give {name} an `audience` and a list of `allowed_signers`."
-            )
-        try:
-            return read_signers(signers)
-        except InvalidValue as error:
-            raise ImproperlyConfigured(f"{name}.allowed_signers: {error}") from error
+            raise InvalidValue("Give an `audience` and a list of `allowed_signers`, or a `policy`.")
+        return Policy(signers=signers, **rules)
+
+
+def _refusal(decision: Decision) -> APIException:
+    kind = {401: AuthenticationFailed, 403: PermissionDenied}.get(decision.status, APIException)
+    error = kind(decision.detail)
+    error.status_code = decision.status
+    return error

@@ -14,6 +14,7 @@ from rest_framework.response import Response
 from rest_framework.test import APIRequestFactory
 from rest_framework.views import APIView, exception_handler
 
+from authority.client import Policy
 from authority.kliento import KlientoAuthentication
 from authority.sandbox.dns import DnsRoot
 from authority.veraid import KLIENTO_SERVICE_OID, kliento_plaintext
@@ -158,6 +159,24 @@ def test_only_allowed_signers_get_in(call, org, allowed, name, status):
     assert answer.status_code == status
 
 
+@pytest.mark.parametrize(
+    ("rules", "statuses"),
+    [
+        ({"claims": {"role": "deployer"}, "claim_globs": {"role": "dep*"}}, [200, 200]),
+        ({"claims": {"role": "admin"}}, [403, 403]),
+        ({"claim_globs": {"role": "adm*"}}, [403, 403]),
+        ({"signed_by": "member"}, [403, 403]),
+        ({"single_use": True}, [200, 401]),
+    ],
+)
+def test_the_rules_of_a_policy_apply_as_attributes_or_as_a_whole(call, org, rules, statuses):
+    policy = Policy(audience=AUDIENCE, signers="*", trust_anchors=org.anchors_text, **rules)
+    whole = {"policy": policy, "audience": "", "allowed_signers": (), "trust_anchors": None}
+    for attributes in rules, whole:
+        token = header(bundle(org))
+        assert [call(token, **attributes).status_code for _ in range(2)] == statuses
+
+
 def test_a_service_may_allow_longer_tokens_and_supply_its_own_users(call, org):
     class Account(str):
         is_authenticated = True
@@ -179,6 +198,8 @@ def test_a_service_may_allow_longer_tokens_and_supply_its_own_users(call, org):
         {"allowed_signers": ["@example.com"]},
         {"allowed_signers": ["*.example.com"]},
         {"trust_anchors": ""},
+        {"claims": {"role": None}},
+        {"policy": Policy(audience=AUDIENCE, signers="*")},
     ],
 )
 def test_a_mistaken_configuration_lets_no_one_in(call, org, mistake):

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from authority.client.bundles.exchanging import exchange
+    from authority.client.bundles.kliento_auth import KlientoAuth
     from authority.client.bundles.platform_tokens import github_token, google_token
     from authority.client.bundles.policy import Policy
     from authority.client.bundles.signing import MemberSigner
     from authority.client.bundles.verifying import verify, verify_kliento
     from authority.client.errors import RequestFailed
+    from authority.client.gate.middleware import KlientoAsgiMiddleware, KlientoWsgiMiddleware
     from authority.veraid import (
         KLIENTO_SERVICE_OID,
         TEST_SERVICE_OID,
@@ -35,6 +37,9 @@ else:  # Hidden from type checkers, which would otherwise accept any name.
 
 
 _HOMES = {
+    "KlientoAsgiMiddleware": "authority.client.gate.middleware",
+    "KlientoAuth": "authority.client.bundles.kliento_auth",
+    "KlientoWsgiMiddleware": "authority.client.gate.middleware",
     "MemberSigner": "authority.client.bundles.signing",
     "Policy": "authority.client.bundles.policy",
     "RequestFailed": "authority.client.errors",
@@ -49,7 +54,10 @@ __all__ = [
     "KLIENTO_SERVICE_OID",
     "TEST_SERVICE_OID",
     "InvalidValue",
+    "KlientoAsgiMiddleware",
+    "KlientoAuth",
     "KlientoToken",
+    "KlientoWsgiMiddleware",
     "MemberSigner",
     "Policy",
     "RequestFailed",

@@ -43,13 +43,8 @@ class Connection:
     """Requests to one origin. It follows no redirect."""
 
     def __init__(self, url: str, *, allow_http: bool = False, use_proxy: bool = True) -> None:
-        parts = _parse(url)
-        is_loopback = _is_loopback(parts.hostname or "")
-        if parts.scheme == "http" and not (is_loopback or allow_http):
-            raise InvalidValue(
-                f"Plain HTTP would show the credential to anyone on the way to {parts.netloc}. "
-                "Use https://, or allow it with --allow-http (allow_http=True)."
-            )
+        is_loopback = _is_loopback(_parse(url).hostname or "")
+        require_encryption(url, allow_http=allow_http)
         self.origin = _origin(url)
         self._session = _Session()
         self._session.trust_env = use_proxy and not is_loopback  # A proxy is not on loopback.
@@ -135,6 +130,16 @@ class Connection:
 class _Session(requests.Session):
     def get_redirect_target(self, resp: requests.Response) -> None:
         """None, ever. With `allow_redirects=False`, `requests` would still read the whole body."""
+
+
+def require_encryption(url: str, *, allow_http: bool) -> None:
+    """Refuse to send a credential in the clear beyond this machine, unless that is allowed."""
+    parts = _parse(url)
+    if parts.scheme == "http" and not (_is_loopback(parts.hostname or "") or allow_http):
+        raise InvalidValue(
+            f"Plain HTTP would show the credential to anyone on the way to {parts.netloc}. "
+            "Use https://, or allow it with --allow-http (allow_http=True)."
+        )
 
 
 def encode_query(**fields: object) -> str:

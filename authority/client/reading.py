@@ -1,14 +1,11 @@
-"""Reading bundles, keys, tokens and trust anchors as people and their tools really save them."""
-
-import functools
+"""Reading bundles, keys and tokens as people and their tools really save them."""
 
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from authority.client.der_files import bare_text, unarmor, visible_text
+from authority.client.der_files import bare_text, unarmor
 from authority.client.file_types import JWT, SD_JWT_START, guess_kind, is_bundle
-from authority.dnssec import IANA, TrustAnchors, parse_trust_anchors
 from authority.veraid import InvalidValue, MalformedBundle, parse_public_key
 from authority.veraid.keys import is_private_key
 
@@ -92,17 +89,3 @@ def read_public_key(data: str | bytes) -> bytes:
     if len(keys) > 1:
         raise InvalidValue(f"There are {len(keys)} PEM blocks here: give one key at a time.")
     return parse_public_key(keys[0])
-
-
-@functools.lru_cache(maxsize=16)
-def read_trust_anchors(data: str | bytes | None) -> TrustAnchors:
-    """Root DS records in zone-file form. None stands for IANA's; an empty text does not."""
-    if data is None:
-        return IANA
-    try:
-        return parse_trust_anchors(visible_text(data))
-    except ValueError as error:
-        kind = guess_kind(data)
-        if kind in ("a list of trust anchors", "text of another kind"):
-            raise InvalidValue(str(error)) from None
-        raise InvalidValue(f"This is not a list of DS records: it seems to be {kind}.") from None

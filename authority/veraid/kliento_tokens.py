@@ -25,6 +25,14 @@ class KlientoToken:
     signature: VerifiedSignature
     claims: dict[str, Any]
 
+    @property
+    def signer(self) -> str:
+        return self.signature.signer
+
+    @property
+    def id(self) -> str:
+        return self.signature.id
+
 
 def kliento_plaintext(audience: str, claims: Mapping[str, Any] | None = None) -> bytes:
     """What to sign, encapsulated and for `KLIENTO_SERVICE_OID`, to authenticate to `audience`."""
@@ -43,11 +51,21 @@ def verify_kliento_bundle(
     trust_anchors: TrustAnchors = IANA,
 ) -> KlientoToken:
     """Verify a Kliento bundle that is meant for `audience`, or raise `VerificationError`."""
-    if not isinstance(bundle, SignatureBundle) and len(bundle) > MAX_KLIENTO_BUNDLE_BYTES:
-        raise MalformedBundle(f"a Kliento bundle is at most {MAX_KLIENTO_BUNDLE_BYTES // 1024} KiB")
+    unverified = bundle if isinstance(bundle, SignatureBundle) else parse_kliento_bundle(bundle)
     signature = verify_signature_bundle(
-        bundle, KLIENTO_SERVICE_OID, at=at, trust_anchors=trust_anchors
+        unverified, KLIENTO_SERVICE_OID, at=at, trust_anchors=trust_anchors
     )
+    return read_kliento_token(signature, audience)
+
+
+def parse_kliento_bundle(der: bytes) -> SignatureBundle:
+    if len(der) > MAX_KLIENTO_BUNDLE_BYTES:
+        raise MalformedBundle(f"a Kliento bundle is at most {MAX_KLIENTO_BUNDLE_BYTES // 1024} KiB")
+    return SignatureBundle.from_der(der)
+
+
+def read_kliento_token(signature: VerifiedSignature, audience: str) -> KlientoToken:
+    """The token in a signature that has been verified for the Kliento service."""
     named_audience, claims = read_kliento_plaintext(signature.plaintext)
     if named_audience != audience:
         raise VerificationError(

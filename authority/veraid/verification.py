@@ -45,6 +45,7 @@ class VerifiedSignature:
     org_certificate: Certificate = field(repr=False)
     member_certificate: Certificate | None = field(repr=False)
     signature: bytes = field(repr=False)
+    chain: Chain | None = field(default=None, repr=False, compare=False)
 
     @property
     def signer(self) -> str:
@@ -64,11 +65,14 @@ def verify_signature_bundle(
     plaintext: bytes | None = None,
     at: When = None,
     trust_anchors: TrustAnchors = IANA,
+    known_chain: Chain | None = None,
 ) -> VerifiedSignature:
     """Say who signed what for a service, or raise `VerificationError`.
 
     `plaintext` is needed unless the bundle encloses it. `at` is an instant, by default now, or a
-    period, at some point of which the whole bundle must have been valid.
+    period, at some point of which the whole bundle must have been valid. `known_chain` is the
+    `chain` of an earlier result for the same DNSSEC messages and trust anchors. It saves proving
+    them again.
     """
     service_oid, period = normalize_service_oid(service_oid), Period.of(at)
     unverified = bundle if isinstance(bundle, SignatureBundle) else SignatureBundle.from_der(bundle)
@@ -92,7 +96,10 @@ def verify_signature_bundle(
             period = period.within(certificate.not_before, certificate.not_after, what)
 
     # 4. The org's domain lists the org's key for this service, as DNSSEC proves.
-    chain = _check_chain(unverified, org_name, period, trust_anchors)
+    if known_chain and _proves(known_chain, org_name, period):
+        chain = known_chain
+    else:
+        chain = _check_chain(unverified, org_name, period, trust_anchors)
     record = _check_record(chain, org_certificate, service_oid)
 
     # 5. The proof is no older than the record's TTL override allows.
@@ -111,6 +118,7 @@ def verify_signature_bundle(
         org_certificate=org_certificate,
         member_certificate=member_certificate,
         signature=signature.value,
+        chain=chain,
     )
 
 
@@ -183,6 +191,11 @@ def _member_name(signature: UnverifiedSignature) -> str | None:
             VerificationStep.METADATA, "The member's name is empty, or has an @, tab or line break."
         )
     return name
+
+
+def _proves(chain: Chain, org_name: str, period: Period) -> bool:
+    is_in_force = chain.valid_from <= period.start and period.end <= chain.expires_at
+    return is_in_force and chain.links[-1].name == txt_record_name(org_name)
 
 
 def _check_chain(

@@ -60,7 +60,12 @@ def test_the_whole_api_and_command_load_no_django():
 
 @pytest.mark.parametrize(
     ("arguments", "unneeded"),
-    [(["--help"], {"cryptography", "dns", "requests"}), (["verify", "--help"], {"requests"})],
+    [
+        (["--help"], {"cryptography", "dns", "requests"}),
+        (["verify", "--help"], {"requests", "joserfc", "yaml", "uvicorn", "rfc3161_client"}),
+        (["exchange", "--help"], {"dns", "joserfc", "yaml", "uvicorn", "boto3", "httpx"}),
+        (["gate", "--help"], {"requests", "joserfc"}),
+    ],
 )
 def test_a_command_loads_only_what_it_needs(arguments, unneeded):
     loaded = modules_loaded_by(f"from authority.client.cli import veraid; veraid({arguments})")

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from authority.client import reading
+from authority.client.bundles.trust_anchors import read_trust_anchors
 from authority.client.file_types import guess_kind
 from authority.veraid import InvalidValue, MalformedBundle, VeraidError
 from authority.veraid.bundles import parse_bundle
@@ -73,7 +74,7 @@ def test_keys_and_tokens_are_read_however_they_were_saved(save):
 
 @pytest.mark.parametrize("form", sorted(SAVED_AS.keys() - {"quoted"}))
 def test_trust_anchors_are_read_however_they_were_saved(org, form):
-    assert reading.read_trust_anchors(SAVED_AS[form](org.anchors_text)) == org.anchors
+    assert read_trust_anchors(SAVED_AS[form](org.anchors_text)) == org.anchors
 
 
 def test_a_private_key_is_read_in_each_format():
@@ -140,12 +141,12 @@ def test_each_wrong_kind_of_file_is_named(org):
 
 def test_empty_trust_anchors_do_not_stand_for_ianas():
     with pytest.raises(InvalidValue, match="empty"):
-        reading.read_trust_anchors("")
+        read_trust_anchors("")
 
 
 def test_bad_trust_anchors_name_their_line():
     with pytest.raises(InvalidValue, match="line 2"):
-        reading.read_trust_anchors("; The root\n. IN DS 1 8 2 nonsense")
+        read_trust_anchors("; The root\n. IN DS 1 8 2 nonsense")
 
 
 @settings(derandomize=True, max_examples=200, deadline=None, database=None)
@@ -161,7 +162,7 @@ def test_any_bytes_are_refused_in_one_line(start, rest, end):
         return parse_bundle(reading.read_bundle(data))
 
     readers = (reading.read_token, reading.read_private_key, reading.read_public_key)
-    for read in (read_whole_bundle, reading.read_trust_anchors, *readers):
+    for read in (read_whole_bundle, read_trust_anchors, *readers):
         with pytest.raises(VeraidError) as refusal:
             read(start + rest + end)
         assert "\n" not in str(refusal.value)

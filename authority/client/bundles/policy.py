@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from authority.claim_conditions import ClaimCondition, is_text, parse_conditions
 from authority.client.bundles.allowed_signers import is_allowed, read_signers
-from authority.client.reading import read_trust_anchors
+from authority.client.bundles.trust_anchors import read_trust_anchors
 from authority.dnssec import TrustAnchors
 from authority.text import trimmed
 from authority.veraid import InvalidValue, VerificationError, VerificationStep, VerifiedSignature
@@ -36,7 +36,7 @@ class NotAllowed(VerificationError):
         self.summary = summary
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True)
 class Policy:
     """It raises `InvalidValue` when it is built, unless every part of it is usable.
 
@@ -44,16 +44,18 @@ class Policy:
     `claims` gives each required claim its value, or a list of those that it may have, and
     `claim_globs` gives it a glob. Both mean what they mean in a spec's conditions.
     `signed_by` is "org" to refuse what members sign with their own keys, or "member" for the
-    reverse. `audience` and `max_ttl_seconds` apply to Kliento tokens that callers present.
+    reverse. `audience`, `max_ttl_seconds` and `single_use` apply to the Kliento tokens that
+    callers present to the gate or to the middleware.
     """
 
     signers: str | Collection[str]
-    claims: Mapping[str, ClaimValues] | None = None
-    claim_globs: Mapping[str, str] | None = None
+    claims: Mapping[str, ClaimValues] | None = field(default=None, compare=False)
+    claim_globs: Mapping[str, str] | None = field(default=None, compare=False)
     signed_by: Literal["member", "org"] | None = None
     audience: str | None = None
     max_ttl_seconds: float = DEFAULT_MAX_TTL_SECONDS
-    trust_anchors: str | bytes | None = field(default=None, repr=False)
+    single_use: bool = False
+    trust_anchors: str | bytes | None = field(default=None, repr=False, compare=False)
 
     conditions: tuple[ClaimCondition, ...] = field(init=False, repr=False)
     anchors: TrustAnchors = field(init=False, repr=False)
@@ -70,6 +72,8 @@ class Policy:
             object.__setattr__(self, "audience", trimmed(self.audience))
         if type(self.max_ttl_seconds) not in (int, float) or not self.max_ttl_seconds >= 0:
             raise InvalidValue("The longest lifetime must be a number of seconds.")
+        if not isinstance(self.single_use, bool):
+            raise InvalidValue("Give single_use as True or False.")
 
     def check(self, signature: VerifiedSignature, claims: Mapping[str, Any] | None = None) -> None:
         """Raise `NotAllowed`, with the step `signer` or `claim`, unless the policy allows both."""

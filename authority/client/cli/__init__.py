@@ -17,6 +17,7 @@ FAILED, MISUSED = 1, 2
 _COMMANDS = {
     "exchange": ("bundles", "Exchange a workload's OIDC token for a signature bundle."),
     "verify": ("bundles", "Say who signed what, offline."),
+    "gate": ("gate", "Check callers' Kliento tokens for a reverse proxy."),
     "inspect": ("bundles", "Show a bundle or a wallet's credential, and when it expires."),
     "keygen": ("bundles", "Make a member's private key."),
     "bundle": ("bundles", "Register a member's key and get its member id bundle."),
@@ -35,6 +36,16 @@ _COMMANDS = {
     "wallet": ("wallets", "Issue credentials to people's wallets, and check them."),
 }
 
+# The extra of the package `veraid-client` that has the libraries which a command may lack.
+_EXTRAS = {
+    "keri": "keri",
+    "wallet": "wallets",
+    "inspect": "wallets",
+    "member": "spreadsheets",
+    "export": "jwks",
+    "apply": "jwks",
+}
+
 
 class _Veraid(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -46,6 +57,10 @@ class _Veraid(click.Group):
         folder, _ = _COMMANDS[cmd_name]
         command: click.Command = importlib.import_module(f"{__name__}.{folder}.{cmd_name}").command
         return command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        ctx.meta["veraid.extra"] = _EXTRAS.get(args[0])
+        return super().resolve_command(ctx, args)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -59,6 +74,11 @@ class _Veraid(click.Group):
         except VeraidError as error:
             note(f"Error: {error}")
             ctx.exit(MISUSED if isinstance(error, InvalidValue) else FAILED)
+        except ModuleNotFoundError as error:
+            extra = ctx.meta.get("veraid.extra")
+            package = f"veraid-client[{extra}]" if extra else "veraid-client"
+            note(f"Error: This needs the library {error.name}. Install {package}, which has it.")
+            ctx.exit(MISUSED)
         except BrokenPipeError:
             raise  # Click ends quietly, as a command in a pipeline should.
         except OSError as error:

@@ -1,6 +1,6 @@
 """A file of DS records: the anchors read back from their own text."""
 
-from authority.client.reading import read_trust_anchors
+from authority.client.bundles.trust_anchors import read_trust_anchors
 from authority.dnssec import IANA, parse_trust_anchors
 from authority.veraid import InvalidValue
 
