@@ -14,6 +14,7 @@ NAMES = (
     "bridge",
     "wallet",
     "verification",
+    "gate",
     "mongodb_import",
 )
 
