@@ -64,7 +64,7 @@ class ClaimCondition:
         if isinstance(value, str) and value in self._any_of:
             return True
         elements = value if isinstance(value, list) else [value]
-        spellings = {self._fold(text) for text in map(_spell, elements) if text is not None}
+        spellings = {self._fold(text) for text in map(spell, elements) if text is not None}
         if self._glob is None:
             return not spellings.isdisjoint(map(self._fold, self._any_of))
         glob = self._fold(self._glob)
@@ -100,7 +100,7 @@ def _describe(name: object, rule: object) -> str:
     if isinstance(rule, Mapping):
         return f"{name}~{rule.get('glob')}"
     values = rule if isinstance(rule, list) else [rule]
-    return f"{name}={'|'.join(str(_spell(value)) for value in values)}"
+    return f"{name}={'|'.join(str(spell(value)) for value in values)}"
 
 
 def is_text(value: object) -> bool:
@@ -140,7 +140,7 @@ def _read_value(name: str, value: object) -> str:
     _check_name(name)
     if isinstance(value, int) and value.bit_length() > _MAX_INTEGER_BITS:
         raise ValueError(f'Claim "{name}": write so large a number as a string')
-    text = _spell(value)
+    text = spell(value)
     if text is None:
         raise ValueError(f'Claim "{name}": a value must be a string, a boolean or an integer')
     if len(text) > _MAX_TEXT_LENGTH or _NOT_TEXT.search(text):
@@ -148,7 +148,7 @@ def _read_value(name: str, value: object) -> str:
     return text
 
 
-def _spell(value: object) -> str | None:
+def spell(value: object) -> str | None:
     """Platforms differ on whether ids and flags are strings, so both spell as in JSON."""
     if isinstance(value, bool):
         return "true" if value else "false"

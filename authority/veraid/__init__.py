@@ -4,7 +4,11 @@ import importlib
 from typing import TYPE_CHECKING
 
 from authority.veraid.armor import decode_base64
-from authority.veraid.asn1.oids import KLIENTO_SERVICE_OID, TEST_SERVICE_OID
+from authority.veraid.asn1.oids import (
+    ATTESTATION_SERVICE_OID,
+    KLIENTO_SERVICE_OID,
+    TEST_SERVICE_OID,
+)
 from authority.veraid.bundles import MemberIdBundle, SignatureBundle
 from authority.veraid.certificates import Certificate
 from authority.veraid.errors import (
@@ -47,6 +51,7 @@ else:
 
 
 __all__ = [
+    "ATTESTATION_SERVICE_OID",
     "DEFAULT_TTL_OVERRIDE_SECONDS",
     "KEY_SIZES",
     "KLIENTO_SERVICE_OID",

@@ -38,6 +38,9 @@ class VerificationStep(StrEnum):
     TOKEN = "token"  # noqa: S105 (the name of a step)
     SIGNER = "signer"
     CLAIM = "claim"
+    STATEMENT = "statement"
+    ARTIFACT = "artifact"
+    TIMESTAMP = "timestamp"
 
 
 class VerificationError(VeraidError):

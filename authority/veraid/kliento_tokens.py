@@ -76,15 +76,19 @@ def read_kliento_token(signature: VerifiedSignature, audience: str) -> KlientoTo
 
 def read_kliento_plaintext(plaintext: bytes) -> tuple[str, dict[str, Any]]:
     """The audience and the claims."""
+    token = read_kliento_json(plaintext)
+    return token["audience"], token.get("claims") or {}
+
+
+def read_kliento_json(plaintext: bytes) -> dict[str, Any]:
+    """The whole token, with any fields that Kliento does not define."""
     try:
         token = json.loads(plaintext.decode("utf-8-sig"), parse_constant=_refuse_constant)
     except (ValueError, RecursionError):
         token = None
     match token:
-        case {"audience": str(audience), "claims": dict(claims)}:
-            return audience, claims
-        case {"audience": str(audience)} if token.get("claims") is None:
-            return audience, {}
+        case {"audience": str()} if isinstance(token.get("claims"), dict | None):
+            return dict(token)
     raise VerificationError(
         VerificationStep.TOKEN,
         'The plaintext is not a Kliento token: sign the JSON {"audience": "...", "claims": {...}}.',

@@ -26,6 +26,10 @@ class SignedBundle:
     signature: bytes = field(repr=False)  # The raw RSA value, which no other bundle has.
     expires_at: datetime
 
+    @property
+    def id(self) -> str:
+        return cms.signature_id(self.signature)
+
 
 class OrgSigner:
     """Makes organisation signatures. Keep one for as long as its chain; threads may share it."""
@@ -47,6 +51,10 @@ class OrgSigner:
         """Sign and enclose the plaintext, attributed to a member, or to a bot if no name."""
         attributes = [_attribution(member_name)]
         return self._writer.write(plaintext, True, attributes, service_oid, now, expires_at)
+
+    def bundle_size(self, plaintext: bytes, *, member_name: str | None, service_oid: str) -> int:
+        """How many bytes `sign` would return. It does not use the key."""
+        return self._writer.size(plaintext, [_attribution(member_name)], service_oid)
 
 
 def sign_as_member(
@@ -101,12 +109,16 @@ class _BundleWriter:
             raise InvalidValue(f"The signature would end at {show(expires_at)}: give a later time.")
         require_current(self._certificate, now)
         require_verifiable(plaintext, encapsulate=encapsulate)
-        metadata = _metadata(service_oid, now.replace(microsecond=0), expires_at)
-        digest = _digest(hashlib.sha256(plaintext).digest())
-        signed_attributes = der.set_of(_CONTENT_TYPE, digest, metadata, *attributes)
+        signed_attributes = _signed_attributes(plaintext, attributes, service_oid, now, expires_at)
         signature = self._key.sign(signed_attributes)
         bundle = self._assemble(plaintext if encapsulate else None, signed_attributes, signature)
         return SignedBundle(bundle, signature, expires_at)
+
+    def size(self, plaintext: bytes, attributes: list[bytes], service_oid: str) -> int:
+        now = whole_seconds(datetime.now(UTC))
+        signed_attributes = _signed_attributes(plaintext, attributes, service_oid, now, now)
+        signature = bytes(self._certificate.public_key.key_size // 8)
+        return len(self._assemble(plaintext, signed_attributes, signature))
 
     def _assemble(self, plaintext: bytes | None, attributes: bytes, signature: bytes) -> bytes:
         signer = der.sequence(
@@ -123,6 +135,14 @@ class _BundleWriter:
         )
         content = der.element(der.FIELD + 0, signed_data)
         return der.sequence(self._bundle_head, der.element(LAST_FIELD, oids.SIGNED_DATA, content))
+
+
+def _signed_attributes(
+    plaintext: bytes, others: list[bytes], service_oid: str, now: datetime, expires_at: datetime
+) -> bytes:
+    metadata = _metadata(service_oid, now.replace(microsecond=0), expires_at)
+    digest = _digest(hashlib.sha256(plaintext).digest())
+    return der.set_of(_CONTENT_TYPE, digest, metadata, *others)
 
 
 def _content(plaintext: bytes | None) -> bytes:

@@ -4,8 +4,14 @@ from authority.veraid.asn1.der import oid
 
 TEST_SERVICE_OID = "1.3.6.1.4.1.58708.1.1"
 KLIENTO_SERVICE_OID = "1.3.6.1.4.1.58708.3.0"
+# A random UUID in small arcs, since the official library cannot read the large one under 2.25.
+ATTESTATION_SERVICE_OID = "1.2.840.113556.1.8000.2554.42117.38862.12228.19296.35005.8929962.8921021"
 # What people may type in place of these OIDs.
-SERVICES_BY_NAME = {"kliento": KLIENTO_SERVICE_OID, "test": TEST_SERVICE_OID}
+SERVICES_BY_NAME = {
+    "kliento": KLIENTO_SERVICE_OID,
+    "attestation": ATTESTATION_SERVICE_OID,
+    "test": TEST_SERVICE_OID,
+}
 
 SIGNATURE_METADATA = oid("1.3.6.1.4.1.58708.1.0")
 MEMBER_ATTRIBUTION = oid("1.3.6.1.4.1.58708.1.2")
