@@ -39,6 +39,7 @@ urlpatterns = [
     # This path is not under the member's, because the member may be gone, like the key.
     path(f"{ORG}/api-keys/<str:id>/changes", EventViewSet.as_view({"get": "of_api_key"})),
     path(f"{ORG}/public-keys/<str:id>/changes", EventViewSet.as_view({"get": "of_public_key"})),
+    path(f"{ORG}/signature-specs/<str:id>/changes", EventViewSet.as_view({"get": "of_spec"})),
     path("certs", certificate_search("certificate_list")),
     # Where directory clients look for it.
     path("v1/certs", certificate_search("certificate_list_v1")),

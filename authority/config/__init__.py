@@ -63,7 +63,7 @@ class Config:
     event_sink_url: str | None = field(repr=False)
     bridge_audiences: tuple[str, ...]
     bridge_ttl_seconds: int
-    bridge_github_issuer: str
+    bridge_github_issuers: tuple[str, ...]
     rate_limit_per_minute: int
     quotas: Mapping[Quota, int]
     audit_retention_days: int
@@ -124,7 +124,10 @@ def read_config(env: Environment) -> Config:
         bridge_ttl_seconds=env.value(
             "AUTHORITY_BRIDGE_TTL_SECONDS", values.integer(1, 86_400), "3600"
         ),
-        bridge_github_issuer=env.value("AUTHORITY_BRIDGE_GITHUB_ISSUER", values.url, GITHUB_ISSUER),
+        bridge_github_issuers=env.values(
+            "AUTHORITY_BRIDGE_GITHUB_ISSUER", values.url, GITHUB_ISSUER
+        )
+        or (GITHUB_ISSUER,),
         rate_limit_per_minute=env.value("AUTHORITY_RATE_LIMIT", values.integer(0, 10**9), "60000"),
         quotas=read_quotas(env),
         audit_retention_days=env.value(

@@ -4,19 +4,15 @@ A bundle gives only a name. Bots share theirs and a name can pass to someone els
 comes from our own record of the certificate or signature.
 """
 
-import hashlib
 import threading
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TypeVar
-from uuid import UUID
 
 from cachetools import LRUCache
 from django.http import HttpRequest
 from django.utils import timezone
 
 from authority.config import current_config
-from authority.db.ids import parse_id
 from authority.db.statements import Condition
 from authority.text import storable
 from authority.veraid import (
@@ -30,7 +26,7 @@ from authority.veraid import (
 )
 from authority.veraid.kliento_tokens import MAX_KLIENTO_BUNDLE_BYTES
 from credentials.bridge.errors import OAuthError
-from credentials.bridge.github import verify_github_token
+from credentials.bridge.github import actor_claims, verify_github_token
 from credentials.bridge.keys import MAX_SIGNATURE_LIFE
 from credentials.bridge.minting import Claims, Grant, MintedToken, mint_token
 from credentials.bridge.parameters import (
@@ -40,17 +36,16 @@ from credentials.bridge.parameters import (
     read_github_claim,
     token_endpoint,
 )
+from credentials.exchange.records import Exchanged, NotExchanged, Withdrawn, find_exchanged
 from credentials.models import SignatureSpec
 from credentials.oauth.errors import Refusal
 from orgs.access.dpop import read_proof
 from orgs.access.standing import SUSPENDED, has_good_standing, still_held
 from orgs.audit.ledger import format_serial
-from orgs.models import Event, EventType, IssuedCertificate, Member, MemberKey, Org
+from orgs.models import IssuedCertificate, Member, MemberKey, Org
 
 _ORG_AND_ITS_KEYS = """JOIN orgs_org AS org ON org.id = member.org_id
     JOIN orgs_signingkey AS org_key ON org_key.org_id = org.id"""
-
-Credential = TypeVar("Credential", MemberKey, SignatureSpec)
 
 # The cache's key is the org's and the member's certificates. A stale entry is harmless, because a
 # token is recorded only if `Subject.unchanged` holds.
@@ -65,16 +60,18 @@ def exchange_bundle(request: HttpRequest, fields: Fields) -> MintedToken:
     proof = read_proof(request, now) if "HTTP_DPOP" in request.META else None
     subject = identify(unverified_bundle, now)
     claims: Claims = {"sub": str(subject.member)}
+    if subject.workload:
+        claims["workload"] = subject.workload
     if proof:
         claims["cnf"] = {"jkt": proof.thumbprint}
     if github:
-        claims["azp"] = verify_github_token(github, proof, now)["actor"]
+        claims |= actor_claims(verify_github_token(github, proof, now))
     grant = Grant(
         member=subject.member,
         credential_path=subject.credential.path,
         claims=claims,
         ends_at=subject.signature.expires_at,
-        details={"signedBy": subject.signature.signed_by},
+        details={"signedBy": subject.signature.signed_by, "signatureId": subject.signature.id},
         unchanged=subject.unchanged,
         confirm=lambda: confirm(subject),
     )
@@ -86,6 +83,7 @@ class Subject:
     member: Member
     credential: MemberKey | SignatureSpec  # What is behind the signature.
     signature: VerifiedSignature
+    workload: dict[str, str] | None = None  # The claims that its exchange copied.
 
     @property
     def unchanged(self) -> Condition:
@@ -139,18 +137,18 @@ def _certificates(org: Certificate, member: Certificate | None) -> tuple[bytes, 
 
 
 def _subject(org: Org, signature: VerifiedSignature) -> Subject:
-    credential = (
-        _key_behind(signature.member_certificate, org)
-        if signature.member_certificate
-        else _spec_behind(signature, org)
-    )
+    credential: MemberKey | SignatureSpec
+    if signature.member_certificate:
+        credential, workload = _key_behind(signature.member_certificate, org), None
+    else:
+        credential, workload = _exchange_behind(signature, org)
     member = credential.member
     member.org = org
     if not has_good_standing(member):
         raise _revoked(SUSPENDED)
     if member.name != signature.member_name:
         raise _revoked("The member has been renamed. Get a new bundle, under the new name.")
-    return Subject(member, credential, signature)
+    return Subject(member, credential, signature, workload)
 
 
 def _screen(unverified_bundle: bytes, now: datetime) -> SignatureBundle:
@@ -183,34 +181,22 @@ def _key_behind(certificate: Certificate, org: Org) -> MemberKey:
     entry = entries.filter(serial=format_serial(abs(certificate.serial))).first()
     if entry is None:
         raise _invalid("This server did not issue the member's certificate.")
-    key = _find_held(MemberKey, entry.member_key_id, entry.member_id, "public key")
+    keys = MemberKey.objects.filter(pk__in=[entry.member_key_id], member=entry.member_id)
+    key = keys.select_related("member").first()
+    if key is None:
+        raise _revoked("The member, or the public key behind this signature, has been deleted.")
     if key.service_oid != KLIENTO_SERVICE_OID:
         raise _invalid(f"Register the key for Kliento ({KLIENTO_SERVICE_OID}), and use its bundle.")
     return key
 
 
-def _spec_behind(signature: VerifiedSignature, org: Org) -> SignatureSpec:
-    digest = hashlib.sha256(signature.signature).hexdigest()
-    # This query has no other filter and no order, or a planner may walk all of the org's events.
-    for event in Event.objects.filter(signature_sha256=digest):
-        if event.org_id == org.id and event.type == EventType.SIGNATURE_BUNDLE_ISSUED:
-            spec_id = parse_id(event.target.rpartition("/")[2])
-            spec = _find_held(SignatureSpec, spec_id, event.member_id, "signature spec")
-            if spec.revision != event.details.get("specRevision", 0):
-                raise _revoked("The spec behind this signature has been edited. Get a new bundle.")
-            if spec.disabled:
-                raise _revoked("The spec behind this signature is disabled.")
-            return spec
-    raise _invalid("This server's exchange did not issue the signature.")
-
-
-def _find_held(
-    model: type[Credential], credential_id: UUID | None, member_id: UUID | None, noun: str
-) -> Credential:
-    held = model.objects.filter(pk__in=[credential_id], member=member_id)
-    if credential := held.select_related("member").first():
-        return credential
-    raise _revoked(f"The member, or the {noun} behind this signature, has been deleted.")
+def _exchange_behind(signature: VerifiedSignature, org: Org) -> Exchanged:
+    try:
+        return find_exchanged(signature.id, org.id)
+    except NotExchanged as error:
+        raise _invalid(str(error)) from None
+    except Withdrawn as error:
+        raise _revoked(str(error)) from None
 
 
 def _invalid(description: str) -> Refusal:

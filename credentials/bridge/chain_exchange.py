@@ -17,7 +17,7 @@ from authority.oidc.dpop_proofs import DpopProof
 from authority.sdjwt import did_key
 from authority.text import storable
 from credentials.bridge.errors import OAuthError
-from credentials.bridge.github import verify_github_token
+from credentials.bridge.github import actor_claims, verify_github_token
 from credentials.bridge.minting import Claims, Grant, MintedToken, mint_token
 from credentials.bridge.parameters import (
     ChainRequest,
@@ -141,7 +141,7 @@ def _cross_check(
         event = "auths.exchange.github_cross_reference.failure"
         log.warning(event, sub=chain.did, error=_summary(refusal))
         raise refusal from None
-    claims = {"azp": verified["actor"], "github_actor": verified["actor"]}
+    claims = {**actor_claims(verified), "github_actor": verified["actor"]}
     if isinstance(repository := verified.get("repository"), str):
         claims["github_repository"] = storable(repository, 255)
     return claims

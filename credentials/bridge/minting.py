@@ -28,6 +28,11 @@ from orgs.models import EventType, Member
 
 ALGORITHM = "RS256"  # Azure takes no other.
 
+# Google refuses a token whose `iat` is not yet past by its clock, or is over a day before `exp`.
+BACKDATING_SECONDS = 30
+_MAX_SPAN_SECONDS = 86_400
+_AWS_AUDIENCE, _MAX_AWS_SUBJECT_LENGTH = "sts.amazonaws.com", 255
+
 Claims = dict[str, Any]
 
 
@@ -35,6 +40,10 @@ Claims = dict[str, Any]
 class MintedToken:
     jwt: str = field(repr=False)
     claims: Claims
+
+    @property
+    def expires_in_seconds(self) -> int:
+        return int(self.claims["exp"] - self.claims["iat"] - BACKDATING_SECONDS)
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,12 @@ class Grant:
 def mint_token(
     request: HttpRequest, grant: Grant, audience: str, proof: DpopProof | None
 ) -> MintedToken:
+    if audience == _AWS_AUDIENCE and len(grant.claims["sub"]) > _MAX_AWS_SUBJECT_LENGTH:
+        message = (
+            f"AWS takes a `sub` of at most {_MAX_AWS_SUBJECT_LENGTH} characters, and this member's "
+            f"has {len(grant.claims['sub'])}. Use a member with a shorter name."
+        )
+        raise Refusal(OAuthError.INVALID_TARGET, message)
     with allowance(grant.member.org_id):
         key = signing_key(timezone.now())
         # Making the first key, or fetching GitHub's, may have taken seconds.
@@ -67,7 +82,8 @@ def mint_token(
 
 def _claims(grant: Grant, audience: str, key: BridgeKey, now: datetime) -> Claims:
     config, issued_at = current_config(), int(now.timestamp())
-    expiry = issued_at + min(filter(None, (config.bridge_ttl_seconds, grant.ttl_seconds)))
+    limits = (config.bridge_ttl_seconds, grant.ttl_seconds, _MAX_SPAN_SECONDS - BACKDATING_SECONDS)
+    expiry = issued_at + min(filter(None, limits))
     if grant.ends_at:
         expiry = min(expiry, int(grant.ends_at.timestamp()))
     if expiry <= issued_at:
@@ -75,7 +91,7 @@ def _claims(grant: Grant, audience: str, key: BridgeKey, now: datetime) -> Claim
     return {
         "iss": config.public_url,
         "aud": audience,
-        "iat": issued_at,
+        "iat": issued_at - BACKDATING_SECONDS,
         "exp": expiry,
         "jti": secrets.token_urlsafe(16),
         **({"kid": str(key.id)} if grant.repeats_key_id else {}),

@@ -24,7 +24,7 @@ from credentials.oauth.errors import Refusal, oauth_route
 KEY_SET_PATH = ".well-known/jwks.json"
 
 _CLAIMS = (
-    *("iss", "sub", "aud", "iat", "exp", "jti", "azp", "cnf"),
+    *("iss", "sub", "aud", "iat", "exp", "jti", "azp", "cnf", "workload", "github_issuer"),
     *("keri_prefix", "capabilities", "act", "veraid_member", "github_actor", "github_repository"),
 )
 
@@ -66,13 +66,14 @@ def _log_refusal(refusal: Refusal) -> None:
 def token(request: HttpRequest) -> HttpResponse:
     minted = _exchange(request)
     claims = minted.claims
-    log.info("bridge token", outcome="issued", **claims)
+    # A workload's claims may be personal, such as an email address.
+    log.info("bridge token", outcome="issued", **{n: claims[n] for n in claims if n != "workload"})
     return JsonResponse(
         {
             "access_token": minted.jwt,
             "issued_token_type": JWT_TYPE,
             "token_type": "DPoP" if "cnf" in claims else "Bearer",
-            "expires_in": claims["exp"] - claims["iat"],
+            "expires_in": minted.expires_in_seconds,
             **({"subject": claims["sub"]} if "keri_prefix" in claims else {}),
         }
     )

@@ -12,12 +12,14 @@ from authority.api.problems import Problem, ProblemType
 from authority.config import current_config
 from authority.db.ids import format_id, parse_id
 from authority.db.statements import Condition, hot_select
+from credentials.exchange.plaintexts import Content
 from credentials.exchange.policies import SpecPolicy, read_policy
 from credentials.models import exchange_url
 from orgs.access.standing import still_held
 
 _SELECT = """
-    SELECT spec.auth, spec.service_oid, spec.ttl_seconds, spec.plaintext,
+    SELECT spec.auth, spec.service_oid, spec.plaintext, spec.copy_claims,
+           COALESCE(NULLIF(spec.ttl_seconds, 0), spec.ttl_seconds_since_1_2, 0),
            spec.revision, spec.disabled, spec.was_single_use,
            member.id, member.name, member.suspended, org.id, org.name, org.revision
     FROM credentials_signaturespec AS spec
@@ -47,7 +49,7 @@ class LiveSpec(NamedTuple):
     policy: SpecPolicy
     service_oid: str
     ttl_seconds: int
-    plaintext: bytes
+    content: Content
     revision: int
     disabled: bool
     may_have_spent_tokens: bool
@@ -95,15 +97,15 @@ def find_spec(id_text: str) -> LiveSpec:
 
 
 def _live_spec(spec_id: UUID, row: tuple[Any, ...]) -> LiveSpec:
-    auth, service_oid, ttl_seconds, plaintext, revision, disabled, was_single_use, *owners = row
-    member_id, name, suspended, org_id, org_name, org_revision = owners
+    auth, service_oid, plaintext, copy_claims, ttl_seconds, revision, disabled, *rest = row
+    was_single_use, member_id, name, suspended, org_id, org_name, org_revision = rest
     policy = read_policy(json.loads(auth), exchange_url(spec_id))
     return LiveSpec(
         spec_id,
         policy,
         service_oid,
         ttl_seconds,
-        bytes(plaintext),
+        Content.read(service_oid, bytes(plaintext), copy_claims and json.loads(copy_claims)),
         revision,
         bool(disabled),
         policy.is_single_use or bool(was_single_use),

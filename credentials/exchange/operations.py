@@ -5,14 +5,16 @@ from datetime import UTC, datetime, timedelta
 
 from django.http import HttpRequest
 
+from authority.api.bodies import read_json
 from authority.api.origin import authorization
-from authority.api.problems import Problem, ProblemType
+from authority.api.problems import Problem, ProblemType, checking, field_problem
 from authority.db.connections import notice_outage
 from authority.oidc import ExpiredToken, InvalidToken, VerifiedClaims, verify_token
 from authority.outbound import on_behalf_of
 from authority.services import services
 from authority.text import storable
-from authority.veraid import KLIENTO_SERVICE_OID, SignedBundle
+from authority.veraid import SignedBundle
+from authority.veraid.statements import Subject, read_subjects
 from credentials.exchange.lookup import LiveSpec, find_spec, recall_spec
 from credentials.exchange.refusals import refuse
 from credentials.rate_limit import allowance
@@ -22,6 +24,7 @@ from orgs.access import replays
 from orgs.access.actors import Actor
 from orgs.access.dpop import TOKEN_SCHEMES, check_possession, unbound_token
 from orgs.access.standing import require_good_standing
+from orgs.audit import signatures
 from orgs.audit.writer import EventValues
 from orgs.keys.issuers import Issuer, ready_issuer
 from orgs.models import EventType
@@ -35,16 +38,20 @@ def exchange(request: HttpRequest, spec_id: str) -> SignedBundle:
     """Start from the spec as last read, which saves a query, and start again if it has changed."""
     remembered = recall_spec(spec_id)
     spec, has_proved_possession = remembered or find_spec(spec_id), False
+    subjects: list[Subject] = []
     while True:
         claims = None
         try:
             with on_behalf_of(spec.org.id):
+                _require_method(request, spec)
                 claims = _verify(request, spec)
                 require_binding(spec, claims)
+                if spec.content.is_attestation and not subjects:  # A body can be read only once.
+                    subjects = _read_subjects(request)
                 if not has_proved_possession:  # A proof can be spent only once.
                     check_possession(request, claims, datetime.now(UTC))
                     has_proved_possession = True
-                return _issue(request, spec, claims)
+                return _issue(request, spec, claims, subjects)
         except _SpecChanged:
             spec = find_spec(spec_id)
         except Exception as error:
@@ -57,24 +64,46 @@ def exchange(request: HttpRequest, spec_id: str) -> SignedBundle:
             spec = current
 
 
+def _require_method(request: HttpRequest, spec: LiveSpec) -> None:
+    if request.method != (method := spec.content.method):
+        detail = (
+            "This spec attests files: POST their digests, as `veraid attest` does."
+            if spec.content.is_attestation
+            else "This spec is not for attestations. Use GET, as `veraid exchange` does."
+        )
+        raise Problem(ProblemType.METHOD_NOT_ALLOWED, detail, headers={"Allow": method})
+
+
 def _verify(request: HttpRequest, spec: LiveSpec) -> VerifiedClaims:
     # On a shared issuer anyone can get a token for our audience: the claims are the only lock.
     key_sets, now = services().tenant_key_sets, datetime.now(UTC)
     return verify_token(_token(request), spec.policy.token, key_sets, now=now)
 
 
-def _issue(request: HttpRequest, spec: LiveSpec, claims: VerifiedClaims) -> SignedBundle:
+def _read_subjects(request: HttpRequest) -> list[Subject]:
+    body = read_json(request)
+    for name in body.keys() - {"subject"}:
+        raise field_problem(storable(name, 64), "There is no such field here. Send only subject.")
+    with checking("subject"):
+        return read_subjects(body.get("subject"))
+
+
+def _issue(
+    request: HttpRequest, spec: LiveSpec, claims: VerifiedClaims, subjects: list[Subject]
+) -> SignedBundle:
     require_enabled(spec)
     require_good_standing(spec.member)
     require_unspent(spec, claims)
+    copied = spec.content.copy_claims(claims)
     issuer = issuer_for(spec, _bundle_end(spec, claims, datetime.now(UTC)))
     if issuer.org.revision != spec.org.revision:
         raise _SpecChanged
     with allowance(spec.org.id):
-        bundle = _sign(issuer, spec, claims)
+        bundle = _sign(issuer, spec, claims, spec.content.plaintext(copied, subjects))
+        spec.content.require_accepted_size(len(bundle.der))
         record_credential(
             spec.org.id,
-            _audit_entry(request, spec, claims, bundle),
+            _audit_entry(request, spec, claims, bundle, copied, subjects),
             unchanged=spec.unchanged,
             confirm=lambda: _confirm(spec),
             spend=(lambda: _spend(spec, claims)) if spec.policy.is_single_use else None,
@@ -114,13 +143,13 @@ def _bundle_end(spec: LiveSpec, claims: VerifiedClaims, now: datetime) -> dateti
     return min(now + timedelta(seconds=spec.ttl_seconds), claims.expires_at).replace(microsecond=0)
 
 
-def _sign(issuer: Issuer, spec: LiveSpec, claims: VerifiedClaims) -> SignedBundle:
+def _sign(issuer: Issuer, spec: LiveSpec, claims: VerifiedClaims, plaintext: bytes) -> SignedBundle:
     now = datetime.now(UTC)  # Fetching keys or the chain may have taken seconds.
     expires_at = _bundle_end(spec, claims, now)
     if expires_at <= now:
         raise ExpiredToken("The token's `exp` claim has passed. Get a new token.")
     return issuer.signer.sign(
-        spec.plaintext,
+        plaintext,
         member_name=spec.member.name,
         service_oid=spec.service_oid,
         now=now,
@@ -141,10 +170,16 @@ def _spend(spec: LiveSpec, claims: VerifiedClaims) -> None:
 
 
 def _audit_entry(
-    request: HttpRequest, spec: LiveSpec, claims: VerifiedClaims, bundle: SignedBundle
+    request: HttpRequest,
+    spec: LiveSpec,
+    claims: VerifiedClaims,
+    bundle: SignedBundle,
+    copied: dict[str, str] | None,
+    subjects: list[Subject],
 ) -> EventValues:
-    sub = claims.get("sub")
-    details = {
+    sub, signature_id = claims.get("sub"), bundle.id
+    details: dict[str, object] = {
+        "signatureId": signature_id,
         "memberName": spec.member.name,
         "specRevision": spec.revision,
         "serviceOid": spec.service_oid,
@@ -155,7 +190,10 @@ def _audit_entry(
         "bundleSha256": hashlib.sha256(bundle.der).hexdigest(),
         "expiresAt": bundle.expires_at.isoformat(),
     }
-    is_kliento = spec.service_oid == KLIENTO_SERVICE_OID
+    if copied is not None:
+        details["claims"] = copied
+    if subjects:
+        details["files"] = subjects
     return audit.entry(
         EventType.SIGNATURE_BUNDLE_ISSUED,
         Actor.of_request(request, spec.policy.subject_value, "exchange"),
@@ -163,7 +201,7 @@ def _audit_entry(
         spec.path,
         details,
         member_id=spec.member.id,
-        signature_sha256=hashlib.sha256(bundle.signature).hexdigest() if is_kliento else None,
+        signature_sha256=signatures.index_key(signature_id, has_claims=copied is not None),
     )
 
 

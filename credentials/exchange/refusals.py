@@ -23,6 +23,13 @@ from orgs.audit.repeated import Details, Occurrence, RepeatedEvents
 from orgs.models import EventType
 
 _MAX_VALUE_LENGTH = 500
+# A database outage cannot be recorded, asking for a nonce is an ordinary step of DPoP, and a
+# request with the wrong method is no attempt at an exchange.
+_NOT_RECORDED = (
+    ProblemType.DATABASE_UNAVAILABLE,
+    ProblemType.USE_DPOP_NONCE,
+    ProblemType.METHOD_NOT_ALLOWED,
+)
 
 # Refusals are counted by spec, by whether the signature verified, and by whether the subject
 # matched, so that junk and strangers' tokens from a shared issuer use up no workload's entries.
@@ -35,8 +42,7 @@ def refuse(
 ) -> Problem:
     """Record the refusal and return the answer. `claims` are given if the token itself passed."""
     problem = as_problem(error)
-    # A database outage cannot be recorded, and asking for a nonce is an ordinary step of DPoP.
-    if problem.type in (ProblemType.DATABASE_UNAVAILABLE, ProblemType.USE_DPOP_NONCE):
+    if problem.type in _NOT_RECORDED:
         return problem
     failed: tuple[FailedClaim, ...] = ()
     sub = claims and claims.get("sub")

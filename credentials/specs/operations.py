@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from authority.api.problems import Problem, ProblemType, checking, field_problem
@@ -25,8 +25,16 @@ class SpecFields(TypedDict, total=False):
     disabled: bool | None
     auth: Mapping[str, Any]  # With the API's names and JSON types. None stands for "not set".
     service_oid: str
-    plaintext: bytes
+    plaintext: bytes | None  # None stands for "not set", as in a spec for attestations.
     ttl_seconds: int | None
+    copy_claims: Mapping[str, Any] | None
+    api_scopes: Sequence[str] | None
+
+
+_EDITED_COLUMNS = (
+    *SpecFields.__annotations__,
+    *("ttl_seconds_since_1_2", "compared_name", "revision", "was_single_use"),
+)
 
 
 def spec_not_found() -> Problem:
@@ -34,8 +42,8 @@ def spec_not_found() -> Problem:
 
 
 def draft_spec(**fields: Unpack[SpecFields]) -> SignatureSpec:
-    """Return a checked, unsaved spec. `auth`, `service_oid` and `plaintext` are required."""
-    _apply(spec := SignatureSpec(ttl_seconds=rules.MAX_TTL_SECONDS), fields)
+    """Return a checked, unsaved spec. `auth` and `service_oid` are required."""
+    _apply(spec := SignatureSpec(ttl_seconds=rules.MAX_TTL_SECONDS), {"plaintext": None, **fields})
     return spec
 
 
@@ -70,10 +78,12 @@ def update_spec(
         }
         if changes:
             _require_unique_name(current)
-            if changes.keys() - {"name", "disabled"}:
+            # Enabling a spec again must not give the API back to bundles that it had lost.
+            ends_api_access = current.api_scopes and current.disabled and "disabled" in changes
+            if changes.keys() - {"name", "disabled"} or ends_api_access:
                 current.revision += 1
             current.was_single_use |= was_single_use
-            current.save(update_fields=[*fields, "compared_name", "revision", "was_single_use"])
+            current.save(update_fields=_EDITED_COLUMNS)
             details = {"name": current.name, "revision": current.revision, "changes": changes}
             _record(EventType.SIGNATURE_SPEC_UPDATED, actor, current, details)
     return current
@@ -95,14 +105,22 @@ def _apply(spec: SignatureSpec, fields: SpecFields) -> None:
         spec.compared_name = spec.name and comparable_name(spec.name)
     if "disabled" in fields:
         spec.disabled = bool(fields["disabled"])
-    if "service_oid" in fields:
-        spec.service_oid = check_service_oid(fields["service_oid"])
-    if "plaintext" in fields:
-        spec.plaintext = rules.check_plaintext(fields["plaintext"])
-    if "ttl_seconds" in fields:
-        spec.ttl_seconds = rules.check_ttl(fields["ttl_seconds"])
+    if fields.keys() & {"service_oid", "plaintext", "copy_claims", "api_scopes"}:
+        _apply_content(spec, fields)
+    spec.lifetime_seconds = rules.check_ttl(fields.get("ttl_seconds", spec.lifetime_seconds))
     if "auth" in fields:
         _apply_auth(spec, rules.tidy_auth(fields["auth"]))
+
+
+def _apply_content(spec: SignatureSpec, fields: SpecFields) -> None:
+    """These fields depend on each other, so a change to one is checked with the rest."""
+    had_plaintext = not spec.is_attestation
+    if "service_oid" in fields:
+        spec.service_oid = check_service_oid(fields["service_oid"])
+    kept = bytes(spec.plaintext) if had_plaintext and not spec.is_attestation else None
+    spec.plaintext = rules.check_plaintext(fields.get("plaintext", kept), spec.service_oid)
+    spec.copy_claims = rules.check_copy_claims(fields.get("copy_claims", spec.copy_claims), spec)
+    spec.api_scopes = rules.check_api_scopes(fields.get("api_scopes", spec.api_scopes), spec)
 
 
 def _apply_auth(spec: SignatureSpec, auth: dict[str, Any]) -> None:
@@ -130,8 +148,10 @@ def describe_spec(spec: SignatureSpec) -> dict[str, object]:
         "disabled": spec.disabled,
         "auth": spec.auth,
         "serviceOid": spec.service_oid,
-        "ttlSeconds": spec.ttl_seconds,
+        "ttlSeconds": spec.lifetime_seconds,
         "plaintextSha256": hashlib.sha256(spec.plaintext).hexdigest(),
+        "copyClaims": spec.copy_claims,
+        "apiScopes": spec.api_scopes,
     }
 
 

@@ -7,7 +7,7 @@ from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_fiel
 from rest_framework import serializers
 from rest_framework.serializers import CharField
 
-from authority.api.fields import Boolean, Input, Integer, JsonObject, StrictInput, Text
+from authority.api.fields import Boolean, Input, Integer, JsonObject, StrictInput, Text, TextList
 from authority.api.output import Base64, Details, Output
 from authority.api.problems import ProblemType
 from authority.api.schema import example
@@ -36,12 +36,16 @@ EXAMPLE_SAVED_SPEC = {
     **EXAMPLE_SPEC,
     "member": "alice@example.com",
     "disabled": False,
+    "copyClaims": None,
+    "apiScopes": None,
     "warnings": [],
     "createdAt": EXAMPLE_TIME,
     "lastUsedAt": EXAMPLE_TIME,
     "lastRefusedAt": None,
 }
-_SET_BY_SERVER = EXAMPLE_SAVED_SPEC.keys() - EXAMPLE_SPEC.keys() - {"disabled"}
+_SET_BY_SERVER = (
+    EXAMPLE_SAVED_SPEC.keys() - EXAMPLE_SPEC.keys() - {"disabled", "copyClaims", "apiScopes"}
+)
 
 
 class SpecAuthSerializer(StrictInput):
@@ -66,7 +70,24 @@ class _SpecContent(StrictInput):
     disabled = Boolean(required=False, allow_null=True)
     serviceOid = Text(source="service_oid")
     ttlSeconds = Integer(source="ttl_seconds", required=False, allow_null=True)
-    plaintext = Text(allow_blank=True, help_text="In base64.")
+    plaintext = Text(
+        required=False,
+        allow_blank=True,
+        allow_null=True,
+        help_text="In base64. Every spec needs one, except a spec for attestations.",
+    )
+    copyClaims = JsonObject(
+        source="copy_claims",
+        required=False,
+        allow_null=True,
+        help_text="For Kliento and attestations: from each output name to a claim of the token.",
+    )
+    apiScopes = TextList(
+        source="api_scopes",
+        required=False,
+        allow_null=True,
+        help_text="For Kliento, with this server as the audience: what its bundles may do here.",
+    )
 
     problem_types = {
         "ttlSeconds": ProblemType.SIGNATURE_SPEC_INVALID_TTL,
@@ -78,9 +99,9 @@ class _SpecContent(StrictInput):
         """What was read can be sent back."""
         return super().to_internal_value({n: data[n] for n in data if n not in _SET_BY_SERVER})
 
-    def validate_plaintext(self, text: str) -> bytes:
+    def validate_plaintext(self, text: str | None) -> bytes | None:
         try:
-            return decode_plaintext(text)
+            return None if text is None else decode_plaintext(text)
         except ValueError as error:
             raise serializers.ValidationError(str(error)) from None
 
@@ -93,7 +114,6 @@ class NewSpecSerializer(_SpecContent):
 class SpecChangeSerializer(_SpecContent):
     auth = SpecAuthSerializer(required=False, help_text="Replaces all of the spec's auth.")
     serviceOid = Text(source="service_oid", required=False)
-    plaintext = Text(allow_blank=True, required=False, help_text="In base64.")
 
 
 class NewFlatSpecSerializer(_SpecContent, SpecAuthSerializer):
@@ -135,8 +155,10 @@ class SpecSerializer(Output):
     disabled = serializers.BooleanField()
     auth = _StoredAuth()
     serviceOid = CharField(source="service_oid")
-    ttlSeconds = serializers.IntegerField(source="ttl_seconds")
-    plaintext = Base64()
+    ttlSeconds = serializers.IntegerField(source="lifetime_seconds")
+    plaintext = Base64(help_text="It is empty in a spec for attestations.")
+    copyClaims = serializers.DictField(source="copy_claims", child=CharField(), allow_null=True)
+    apiScopes = serializers.ListField(source="api_scopes", child=CharField(), allow_null=True)
     warnings = serializers.SerializerMethodField(help_text="What is legal, but probably wrong.")
     createdAt = serializers.DateTimeField(source="created_at")
     lastUsedAt = serializers.DateTimeField(source="last_used_at", allow_null=True)

@@ -46,6 +46,12 @@ _MAX_KEYS_TRIED = 32
 _MAX_ISSUER_LENGTH = 2048
 
 
+def api_audiences() -> tuple[str, ...]:
+    """What a token that is made for the management API names as its audience."""
+    public_url = current_config().public_url
+    return public_url, f"{public_url}/"
+
+
 class ApiKeyAuthentication(BaseAuthentication):
     scheme_name = "apiKey"
     scheme = {"type": "apiKey", "in": "header", "name": "X-API-Key"}
@@ -105,10 +111,9 @@ def _verify_key_signed(
     unverified_token: str, member_path: str, keys: list[MemberKey], now: datetime
 ) -> VerifiedClaims:
     """With no keys this fails as a bad signature does, so it does not tell who is a member."""
-    public_url = current_config().public_url
     policy = TokenPolicy(
         issuer=member_path,
-        audiences=(public_url, f"{public_url}/"),
+        audiences=api_audiences(),
         conditions=(ClaimCondition.equals("sub", member_path),),
         inline_keys=KeySet.from_rsa_keys({str(key.id): bytes(key.public_key_der) for key in keys}),
         is_certificate_checked=current_config().proxy_checks_certificates,
@@ -163,11 +168,12 @@ def _provider_policy(provider: IdentityProvider, unverified_token: str) -> Token
     )
 
 
-AUTHENTICATION_CLASSES = (
+# An app that `orgs` may not import adds its own when it starts.
+AUTHENTICATION_CLASSES: list[type[BaseAuthentication]] = [
     ApiKeyAuthentication,
     KeySignedTokenAuthentication,
     ProviderTokenAuthentication,
-)
+]
 
 
 class _Described(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
@@ -21,6 +22,25 @@ def forbidden(detail: str) -> Problem:
     return Problem(ProblemType.FORBIDDEN, detail)
 
 
+class SpecBundle(Protocol):
+    """A bundle from a spec that has API scopes. `orgs` may not import the app that reads them."""
+
+    @property
+    def member(self) -> Member: ...
+
+    @property
+    def via(self) -> str: ...
+
+    @property
+    def scopes(self) -> list[str]: ...
+
+    def holder_now(self) -> Member:
+        """The member as they are now. It raises if the bundle no longer counts."""
+
+
+Credential = ApiKey | MemberKey | SpecBundle
+
+
 @dataclass(frozen=True)
 class Caller:
     """Either a person, known by email in any org, or one member holding their own credential."""
@@ -29,10 +49,10 @@ class Caller:
     folded_email: str | None = None
     is_super_admin: bool = False
     sole_member: Member | None = None
-    credential: ApiKey | MemberKey | None = None  # The sole member's.
+    credential: Credential | None = None  # The sole member's.
 
     @classmethod
-    def holding(cls, request: HttpRequest, credential: ApiKey | MemberKey) -> "Caller":
+    def holding(cls, request: HttpRequest, credential: Credential) -> "Caller":
         require_good_standing(member := credential.member, status=401)
         actor = Actor.of_request(request, str(member), credential.via)
         return cls(actor, sole_member=member, credential=credential)
@@ -49,8 +69,10 @@ class Caller:
 
     @property
     def scopes(self) -> list[str]:
-        """A key's scopes never change, and only an API key can have narrower ones."""
-        return self.credential.scopes if isinstance(self.credential, ApiKey) else ["manage"]
+        """A credential's scopes never change. A person and a public key have them all."""
+        if self.credential is None or isinstance(self.credential, MemberKey):
+            return ["manage"]
+        return self.credential.scopes
 
     def memberships(self) -> QuerySet[Member]:
         return self._members().filter(in_good_standing())
@@ -134,9 +156,11 @@ def find_api_key(**match: object) -> ApiKey:
     return key
 
 
-def _holder_of(credential: ApiKey | MemberKey) -> Member:
+def _holder_of(credential: Credential) -> Member:
     if isinstance(credential, ApiKey):
         return find_api_key(pk=credential.pk).member
+    if not isinstance(credential, MemberKey):
+        return credential.holder_now()
     if member := Member.objects.filter(public_keys=credential).select_related("org").first():
         return member
     detail = "The key that signed the token has been deleted."

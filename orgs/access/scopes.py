@@ -31,11 +31,11 @@ MEANINGS = {
 }
 
 
-def parse_scopes(texts: Iterable[str] | None) -> list[str]:
+def parse_scopes(texts: Iterable[str] | None, field: str = "scopes") -> list[str]:
     """The scopes as they are stored. None stands for the default, `manage`."""
     names = {"manage"} if texts is None else {ascii_lower(text.strip()) for text in texts}
     if not names or names - MEANINGS.keys():
-        raise field_problem("scopes", f"List one or more of {', '.join(MEANINGS)}.")
+        raise field_problem(field, f"List one or more of {', '.join(MEANINGS)}.")
     return [name for name in MEANINGS if name in names]
 
 
@@ -43,5 +43,5 @@ def require_scope(held: Iterable[str], opening: Scope) -> None:
     """A scope that only a later version knows opens nothing."""
     if {"manage", *opening.names}.isdisjoint(held):
         needed = " or ".join(f"`{name}`" for name in opening.names)
-        detail = f"This needs an API key with the scope {needed}."
+        detail = f"This needs an API key, or a spec's apiScopes, with the scope {needed}."
         raise Problem(ProblemType.INSUFFICIENT_SCOPE, detail, extensions={"scopes": opening.names})

@@ -18,9 +18,10 @@ from orgs.access.directory_authentication import DirectoryTokenAuthentication
 from orgs.access.routes import ManagementViewSet, Who, route
 from orgs.access.scopes import Scope
 from orgs.audit import ledger
-from orgs.audit.key_traces import is_known, lasting_changes
+from orgs.audit.key_traces import is_known, key_with_id, lasting_changes
 from orgs.audit.serializers import CertificateSerializer, EventSerializer, KeyChangesSerializer
-from orgs.models import ApiKey, Event, EventType, MemberKey
+from orgs.audit.signatures import find_exchange, parse_signature_id
+from orgs.models import Event, EventType
 
 _PAGING = [
     OpenApiParameter(each["name"], each["schema"])
@@ -39,6 +40,7 @@ class EventViewSet(ManagementViewSet):
         parameters=[
             OpenApiParameter("type", enum=EventType.values),
             OpenApiParameter("since", datetime),
+            OpenApiParameter("signatureId", description="Only the exchange that issued this."),
         ],
     )
     def list(self, request: Request, **_: str) -> Response:
@@ -52,6 +54,12 @@ class EventViewSet(ManagementViewSet):
             since = re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", since)
             with checking("since"):
                 events = events.filter(id__gte=first_id(parse_instant(since)))
+        if "signatureId" in request.query_params:
+            if not (signature_id := parse_signature_id(request.query_params["signatureId"])):
+                message = "Give the 64 hex digits that `veraid inspect` shows as the id."
+                raise field_problem("signatureId", message)
+            found = find_exchange(signature_id, self.org.id)
+            events = events.filter(pk=found.pk) if found else events.none()
         return self.page(events, EventSerializer)
 
     @route(
@@ -63,7 +71,7 @@ class EventViewSet(ManagementViewSet):
         parameters=_PAGING,
     )
     def of_api_key(self, request: Request, **_: str) -> Response:
-        return self._lasting_changes(ApiKey, ProblemType.API_KEY_NOT_FOUND)
+        return self._lasting_changes("api-key", ProblemType.API_KEY_NOT_FOUND)
 
     @route(
         Who.ORG_ADMIN,
@@ -74,13 +82,25 @@ class EventViewSet(ManagementViewSet):
         parameters=_PAGING,
     )
     def of_public_key(self, request: Request, **_: str) -> Response:
-        return self._lasting_changes(MemberKey, ProblemType.PUBLIC_KEY_NOT_FOUND)
+        return self._lasting_changes("public-key", ProblemType.PUBLIC_KEY_NOT_FOUND)
 
-    def _lasting_changes(self, model: type[ApiKey | MemberKey], unknown: ProblemType) -> Response:
+    @route(
+        Who.ORG_ADMIN,
+        Scope.EVENTS,
+        "List what a spec's bundles made or changed in the API, even after the spec is deleted",
+        ProblemType.SIGNATURE_SPEC_NOT_FOUND,
+        answer=KeyChangesSerializer,
+        parameters=_PAGING,
+    )
+    def of_spec(self, request: Request, **_: str) -> Response:
+        return self._lasting_changes("spec", ProblemType.SIGNATURE_SPEC_NOT_FOUND)
+
+    def _lasting_changes(self, kind: str, unknown: ProblemType) -> Response:
         key_id = parse_id(self.kwargs["id"])
-        if key_id is None or not is_known(self.org, model(id=key_id)):
-            raise Problem(unknown, "Neither this org nor its audit log has a key with this id.")
-        changes = lasting_changes(self.org, model(id=key_id))
+        if key_id is None or not is_known(self.org, key := key_with_id(kind, key_id)):
+            noun = "spec" if kind == "spec" else "key"
+            raise Problem(unknown, f"Neither this org nor its audit log has a {noun} with this id.")
+        changes = lasting_changes(self.org, key)
         response = self.page(changes.events, EventSerializer)
         response.data["truncated"] = changes.is_cut
         return response

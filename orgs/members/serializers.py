@@ -95,7 +95,9 @@ class MemberIdSerializer(Output):
 class CallerSerializer(Output):
     email = serializers.SerializerMethodField()
     superAdmin = serializers.BooleanField(source="is_super_admin")
-    via = CharField(source="actor.via", help_text="`jwt`, `api-key:ID` or `public-key:ID`.")
+    via = CharField(
+        source="actor.via", help_text="`jwt`, `api-key:ID`, `public-key:ID` or `spec:ID`."
+    )
     scopes = serializers.ListField(child=CharField())
 
     def get_email(self, caller: Caller) -> str | None:

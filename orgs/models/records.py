@@ -101,7 +101,7 @@ class Event(models.Model):
     details = models.JSONField(default=dict)
     # Above one when a flood of like refusals was folded into this entry.
     count = models.PositiveBigIntegerField(default=1)
-    # How the OIDC bridge learns whose Kliento signature it was shown.
+    # How an exchange's entry is found from its signature: see `orgs.audit.signatures`.
     signature_sha256 = models.CharField(max_length=64, null=True)  # noqa: DJ001
 
     class Meta:

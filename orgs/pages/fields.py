@@ -6,8 +6,11 @@ from django import forms
 
 from authority.veraid import KEY_SIZES
 from authority.veraid.asn1.oids import SERVICES_BY_NAME
+from orgs.access.scopes import MEANINGS
 from orgs.models import Org
 from orgs.pages.searching import as_org_name
+
+SCOPE_CHOICES = [(name, f"{name}: {meaning}") for name, meaning in MEANINGS.items()]
 
 
 class OrgField(forms.CharField):
@@ -33,7 +36,7 @@ KEY_SERVICE_ADVICE = (
 
 
 def service_field(*, required: bool = True, advice: str = "") -> forms.CharField:
-    known = f"Give an OID, or one of the names {' and '.join(SERVICES_BY_NAME)}."
+    known = f"Give an OID, or one of the names {', '.join(SERVICES_BY_NAME)}."
     return ServiceField(label="Service OID", required=required, help_text=f"{known} {advice}")
 
 

@@ -6,7 +6,7 @@ from authority.admin.pages import url_of
 from orgs.models import Org
 
 LABEL = "What it left behind"
-KINDS = {"api-key": "API key", "public-key": "public key"}
+KINDS = {"api-key": "API key", "public-key": "public key", "spec": "spec"}
 
 
 def changes_url(org_id: UUID, via: str) -> str:

@@ -17,6 +17,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from cryptography.hazmat.primitives import serialization
@@ -25,7 +26,13 @@ from jose import jwt
 from authority.dnssec import parse_trust_anchors
 from authority.sandbox.provider import Provider
 from authority.server.gunicorn_app import default_workers
-from authority.veraid import TEST_SERVICE_OID, LocalKey, TxtRecord, verify_signature_bundle
+from authority.veraid import (
+    TEST_SERVICE_OID,
+    LocalKey,
+    TxtRecord,
+    verify_kliento_bundle,
+    verify_signature_bundle,
+)
 from tests.benchmarks import vault, wrk
 from tests.benchmarks.database_cost import Cost
 from tests.benchmarks.options import parse
@@ -41,11 +48,19 @@ from tests.support.postgres import Postgres
 from tests.support.programs import free_port, is_listening, node_command, running, wait_until
 from tests.support.replicas import children
 from tests.support.tenants import private_key, public_key_base64, public_key_der
+from tests.support.workloads import AUDIENCE, kliento_spec
 
 ORGS = 4  # So that the default rate limit, 1,000 a second for each org and process, is not met.
 SPECS_IN_USE = 16
 SPECS_IN_USE_WHEN_FULL = 1000  # More than a process caches.
 BRIDGE_BUNDLES = 2000  # So that no cache of whole bundles could help.
+RUN = {
+    "repository": "acme/app",
+    "sha": "9f3182061f1e2cca4702c368cbc039b7dc9d4485",
+    "ref": "refs/heads/main",
+    "workflow_ref": "acme/app/.github/workflows/release.yml@refs/heads/main",
+    "run_id": "12093847561",
+}
 DATABASES = ("SQLite", "PostgreSQL")
 CPU_MASK = "OPENSSL_ia32cap"  # Hides instructions from OpenSSL, as on an older CPU.
 
@@ -82,6 +97,7 @@ class Bench(contextlib.ExitStack):
     def __init__(self, options):
         super().__init__()
         self.options = options
+        self._hosts = {}  # By port: a replica of ours, and its members.
         self.nsd = self.enter_context(Nsd(self.folder()))
         self.provider = self.enter_context(Provider())
         self.official = self.enter_context(Official())
@@ -146,10 +162,28 @@ class Bench(contextlib.ExitStack):
             fill(installation, specs=self.options.specs, events=self.options.events, **others)
         replica = self._serve(installation)
         members = [replica.add_member(org) for org in self._orgs(replica)]
+        self._hosts[replica.port] = replica, members
         count = min(SPECS_IN_USE_WHEN_FULL, self.options.specs) if is_full else SPECS_IN_USE
         specs = [replica.add_spec(members[number % ORGS]) for number in range(count)]
         requests = [wrk.get(exchange_path(s), replica.token(s, ttl_seconds=7200)) for s in specs]
         return MeasuredServer(replica.port, requests, self.verify, replica.process.pid)
+
+    def copying(self, plain):
+        """On the same server, Kliento specs that copy five claims of a run."""
+        replica, members = self._hosts[plain.port]
+        body = kliento_spec(self.provider.issuer, copyClaims={name: name for name in RUN})
+        urls = [members[number % ORGS]["signatureSpecs"] for number in range(SPECS_IN_USE)]
+        specs = [replica.root.create(url, body) for url in urls]
+        tokens = [replica.token(spec, ttl_seconds=7200, **RUN) for spec in specs]
+        anchors = parse_trust_anchors(self.nsd.trust_anchors_text)
+
+        def verify(samples):
+            for bundle in samples:
+                token = verify_kliento_bundle(bundle, AUDIENCE, trust_anchors=anchors)
+                assert token.claims == {"iss": self.provider.issuer, **RUN}
+
+        requests = list(map(wrk.get, map(exchange_path, specs), tokens))
+        return MeasuredServer(replica.port, requests, verify)
 
     def bridge(self, database):
         """Tokens for bundles that members signed, with the chain warm."""
@@ -234,13 +268,21 @@ def main():
     with Bench(options) as bench:
         peers = bench.vaults() | bench.baselines()
         empty = [bench.ours(name) for name in DATABASES]
+        copying = [bench.copying(each) for each in empty]
         full = [bench.ours(name, is_full=True) for name in DATABASES]
         pooled = bench.ours("PostgreSQL", is_pooled=True)
         bridges = [bench.bridge(name) for name in DATABASES]
         earlier = [
             bench.ours(name, commit=options.against) for name in DATABASES if options.against
         ]
-        everyone = [*peers.values(), *empty, pooled, *earlier, *full, *bridges]
+        everyone = [
+            *peers.values(),
+            *chain(*zip(empty, copying, strict=True)),
+            pooled,
+            *earlier,
+            *full,
+            *bridges,
+        ]
         for measured in everyone:
             measured.run_load(options.seconds)  # To warm up.
         ceilings = []
@@ -268,6 +310,7 @@ def main():
         f"With {options.specs:,} specs and {options.events:,} events, over the rate when empty": (
             ratios(full, empty)
         ),
+        "With five copied claims, over a plain exchange": ratios(copying, empty),
         "Bridge tokens over exchanges": ratios(bridges, empty),
     }
     if earlier:

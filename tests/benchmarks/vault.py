@@ -35,7 +35,7 @@ class Vault(contextlib.ExitStack):
         token = provider.mint("vault", sub=WORKLOAD, ttl_seconds=7200)
         login = {"role": "workload", "jwt": token}
         # A batch token is stored nowhere, so checking this one costs what checking a new one would.
-        batch_token = self._root.create(_LOGIN, login)["auth"]["client_token"]
+        batch_token = self.root.create(_LOGIN, login)["auth"]["client_token"]
         self.login = wrk.post(_LOGIN, login)
         self.sign = ("POST", _SIGN, "X-Vault-Token", batch_token, json.dumps(_SIGNATURE))
 
@@ -60,7 +60,7 @@ class Vault(contextlib.ExitStack):
         secrets = anyone.create("/v1/sys/init", {"secret_shares": 1, "secret_threshold": 1})
         anyone.create("/v1/sys/unseal", {"key": secrets["keys"][0]})
         wait_until(lambda: anyone.get("/v1/sys/health").status_code == 200, "Vault to lead")
-        self._root = Api({"X-Vault-Token": secrets["root_token"]}, url)
+        self.root = Api({"X-Vault-Token": secrets["root_token"]}, url)
 
     def _configure(self, folder, provider):
         role = {
@@ -81,13 +81,16 @@ class Vault(contextlib.ExitStack):
             "auth/jwt/config": {"oidc_discovery_url": provider.issuer},
             "auth/jwt/role/workload": role,
         }
+        self.set_up(steps)
+
+    def set_up(self, steps):
         for path, body in steps.items():
-            answer = self._root.post(f"/v1/{path}", body)
+            answer = self.root.post(f"/v1/{path}", body)
             assert answer.ok, answer.text
 
     def verify(self, samples):
         """Each sampled answer is a login or a signature that holds."""
-        pem = self._root.read("/v1/transit/keys/org")["data"]["keys"]["1"]["public_key"]
+        pem = self.root.read("/v1/transit/keys/org")["data"]["keys"]["1"]["public_key"]
         key = serialization.load_pem_public_key(pem.encode())
         scheme = padding.PSS(padding.MGF1(hashes.SHA256()), padding.PSS.AUTO)
         for answer in map(json.loads, samples):

@@ -48,7 +48,7 @@ def test_an_identity_goes_from_files_to_a_token_and_is_revoked(
 
     claims = jwt.get_unverified_claims((admin.directory / "token").read_text())
     assert (claims["sub"], claims["capabilities"]) == (identity.did, ["b"])
-    assert claims["exp"] - claims["iat"] == 300
+    assert claims["exp"] - claims["iat"] == 30 + 300  # It starts early.
     assert (admin.directory / "token").stat().st_mode & 0o777 == 0o600
     admin("keri", "revoke", member, DEVICE.did)
     refused = nobody.as_process().run(*ask)

@@ -2,12 +2,15 @@
 
 import pytest
 
-from tests.support.api import Api, refusal
+from authority.veraid import ATTESTATION_SERVICE_OID
+from tests.support.api import Api, refusal, spec_body
+from tests.support.bridge import ask
 from tests.support.command import InProcess, signed_in
 from tests.support.earlier_release import check_out
 from tests.support.presentations import trust
 from tests.support.programs import free_port
 from tests.support.wallets import DISPLAY, IssuingOrg
+from tests.support.workloads import COPY, attestation_spec, holding, kliento_spec
 
 LAST_RELEASE = "70ff915561ed262de2cae0b1e7b745ce336bf0c6"
 
@@ -103,3 +106,36 @@ def test_it_keeps_cards_and_notifications_and_answers_for_no_orgs_own_server(
     warnings = on_old("apply", "org.yaml").err
     assert "too old for `display`" in warnings
     assert "too old for `signedMetadata`" in warnings
+
+
+def test_it_signs_nothing_for_a_spec_that_it_does_not_understand(installation, old, provider):
+    alice = old.add_member(old.add_org(oidcBridge=True))
+    earlier = old.add_spec(alice, service_oid=ATTESTATION_SERVICE_OID)
+    edited = old.root.create(alice["signatureSpecs"], kliento_spec(provider.issuer))
+    assert old.exchange(edited).status_code == 200  # It now remembers the spec.
+    new = installation.serve("--no-worker", AUTHORITY_PUBLIC_URL=old.url)
+    new.root.patch(edited["self"], {"copyClaims": COPY})
+    bodies = (
+        attestation_spec(provider.issuer, copyClaims=None),
+        kliento_spec(provider.issuer, old.url, apiScopes=["manage"]),
+        kliento_spec(provider.issuer, f"{old.url}/token", copyClaims=COPY),
+    )
+    specs = [earlier, edited, *(new.root.create(alice["signatureSpecs"], each) for each in bodies)]
+
+    for spec in specs:
+        assert old.exchange(spec).status_code == 401
+        for change in {"ttlSeconds": 60}, {"auth": spec["auth"], "disabled": False}:
+            old.root.patch(spec["self"], change)
+        assert old.exchange(spec).status_code == 401
+        assert new.root.read(spec["self"])["ttlSeconds"] == 300
+    forging = spec_body(provider.issuer, service_oid=ATTESTATION_SERVICE_OID)
+    assert not old.root.post(alice["signatureSpecs"], forging).ok
+
+    *_, for_api, for_bridge = specs
+    assert holding(new.exchange(for_api).content, old.url).get("/me").status_code == 401
+    with_claims = new.exchange(for_bridge).content
+    assert [ask(each.nobody, with_claims).status_code for each in (old, new)] == [401, 200]
+    assert old.root.patch(for_bridge["self"], {"disabled": True}).ok
+    assert refusal(new.exchange(for_bridge)) == (403, "signature-spec-disabled")
+    assert old.root.patch(edited["self"], {"plaintext": "SGk="}).ok
+    assert refusal(new.exchange(edited)) == (400, "claims-not-copied")

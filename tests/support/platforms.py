@@ -43,6 +43,7 @@ _APP = "7d1e6b52-0c3a-4f89-b6d7-5e4f3a2b1c0d"
 _OBJECT = "c0a8e4f6-91d2-47b3-8a55-6f7e8d9c0b1a"
 _ENTRA_CLAIMS = {"sub": _OBJECT, "oid": _OBJECT, "tid": _TENANT, "jti": None, "uti": "q1W2e3R4t5"}
 _ENTRA_IMPOSTOR = {"oid": "11111111-91d2-47b3-8a55-6f7e8d9c0b1a"}
+_ROLE = "arn:aws:iam::123456789012:role/release"
 _GOOGLE_EMAIL = "app@acme.iam.gserviceaccount.com"
 _GOOGLE_CLAIMS = {
     "sub": "104729384756102938475",
@@ -88,6 +89,47 @@ PLATFORMS = {
         },
         _binding("project_id", "48211937", claims={"ref_protected": "true"}),
         {"ref": "feature", "ref_protected": "false"},
+    ),
+    "buildkite": Platform(
+        "https://agent.buildkite.com",
+        {
+            "sub": "organization:acme:pipeline:app:ref:refs/heads/main:commit:9f31820:step:sign",
+            "organization_slug": "acme",
+            "pipeline_slug": "app",
+            "pipeline_id": _APP,
+            "build_number": 41,
+            "build_branch": "main",
+            "build_commit": "9f31820",
+            "build_source": "webhook",
+            "job_id": _OBJECT,
+        },
+        _binding("pipeline_id", _APP, claims={"build_branch": "main"}),
+        {"pipeline_id": _TENANT},  # The same slugs, under a new owner.
+        ttl_seconds=300,
+    ),
+    "circleci": Platform(
+        f"https://oidc.circleci.com/org/{_TENANT}",
+        {
+            "sub": f"org/{_TENANT}/project/{_APP}/user/{_OBJECT}",
+            "oidc.circleci.com/project-id": _APP,
+            "oidc.circleci.com/vcs-origin": "github.com/acme/app",
+            "oidc.circleci.com/vcs-ref": "refs/heads/main",
+            "oidc.circleci.com/workflow-id": _TENANT,
+            "oidc.circleci.com/job-id": _OBJECT,
+            "oidc.circleci.com/context-ids": [],
+            "oidc.circleci.com/ssh-rerun": False,
+        },
+        _binding(
+            "oidc.circleci.com/project-id", _APP, claims={"oidc.circleci.com/ssh-rerun": False}
+        ),
+        {"oidc.circleci.com/project-id": _OBJECT},
+    ),
+    "aws": Platform(
+        f"https://{_TENANT}.tokens.sts.global.api.aws",
+        {"sub": _ROLE, "https://sts.amazonaws.com/": {"aws_account": "123456789012"}},
+        _binding("sub", _ROLE),
+        {"sub": f"{_ROLE}-preview"},
+        ttl_seconds=300,
     ),
     "google": Platform(
         "https://accounts.google.com",

@@ -55,15 +55,16 @@ class SpecImporter(Importer):
 
     def convert(self, row: Row) -> SignatureSpec:
         ttl_seconds = None if row.get("ttlSeconds") is None else row.integer("ttlSeconds")
+        service_oid = row.normalized("serviceOid", normalize_service_oid)
         spec = SignatureSpec(
             id=row.id(),
             member=self._member_of(row),
             auth=self._auth_of(row),
-            service_oid=row.normalized("serviceOid", normalize_service_oid),
-            ttl_seconds=check_ttl(ttl_seconds),
-            plaintext=check_plaintext(row.binary("plaintext")),
+            service_oid=service_oid,
+            plaintext=check_plaintext(row.binary("plaintext"), service_oid),
             created_at=row.created_at(self.run.started_at),
         )
+        spec.lifetime_seconds = check_ttl(ttl_seconds)
         check_auth(spec.auth, spec.exchange_url)
         self._warn(row, spec)
         details = describe_spec(spec)

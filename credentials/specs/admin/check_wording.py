@@ -30,7 +30,7 @@ def _expected_and_actual(check: Check) -> tuple[str, str]:
             return format_html("a match for {}", _value(value)), _value(actual)
         if key == "alg":
             return f"the algorithm {', '.join(value[:-1])} or {value[-1]}", _fields(actual)
-    if check.name == "signature":
+    if check.name == "signature" or (check.name == "copyClaims" and check.ok):
         return str(expected), _fields(actual)
     if isinstance(expected, list):
         choices = format_html_join(" or ", "{}", ((_value(each),) for each in expected))

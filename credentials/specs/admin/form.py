@@ -1,6 +1,7 @@
 """The form for a signature spec: empty, or filled in from one to be edited or duplicated."""
 
 import base64
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -9,9 +10,15 @@ from django import forms
 from authority.admin.forms import OperationForm, text_area
 from authority.admin.pages import as_json
 from authority.api.problems import Problem, ProblemType, checking, field_problem
+from authority.config import current_config
 from authority.oidc import KeySet
 from authority.text import storable
-from authority.veraid import KLIENTO_SERVICE_OID, VerificationError, kliento_plaintext
+from authority.veraid import (
+    ATTESTATION_SERVICE_OID,
+    KLIENTO_SERVICE_OID,
+    VerificationError,
+    kliento_plaintext,
+)
 from authority.veraid.armor import decode_plaintext
 from authority.veraid.kliento_tokens import read_kliento_plaintext
 from credentials.models import SignatureSpec
@@ -27,12 +34,41 @@ from credentials.specs.rules import MAX_TTL_SECONDS
 from credentials.specs.serializers import SpecAuthSerializer
 from orgs.members.public_keys.operations import check_service_oid
 from orgs.models import Event, EventType
-from orgs.pages.fields import service_field
+from orgs.pages.fields import SCOPE_CHOICES, service_field
+
+# The choices of what to sign that imply a service.
+_SERVICES = {
+    "kliento": KLIENTO_SERVICE_OID,
+    "attestation": ATTESTATION_SERVICE_OID,
+    "api": KLIENTO_SERVICE_OID,
+}
 
 
 class JsonObjectField(forms.CharField):
     def clean(self, value: Any) -> dict[str, Any] | None:
         return read_json_object(super().clean(value))
+
+
+class CopiedClaimsField(forms.CharField):
+    """A line for each: `commit = sha`, or `ref` alone to keep the token's name."""
+
+    def prepare_value(self, value: Any) -> Any:
+        return as_lines(value) if isinstance(value, Mapping) else value
+
+    def clean(self, value: Any) -> dict[str, str] | None:
+        copied: dict[str, str] = {}
+        for line in filter(str.strip, super().clean(value).split("\n")):
+            name, has_source, claim = map(str.strip, line.partition("="))
+            if name in copied:
+                raise forms.ValidationError(f'"{storable(name, 100)}" has two lines. Keep one.')
+            copied[name] = claim if has_source else name
+        return copied or None
+
+
+def as_lines(copied: Mapping[str, str]) -> str:
+    return "\n".join(
+        name if name == claim else f"{name} = {claim}" for name, claim in copied.items()
+    )
 
 
 class SpecForm(OperationForm):
@@ -62,6 +98,8 @@ class SpecForm(OperationForm):
         choices=[
             ("text", "Text"),
             ("kliento", "A Kliento audience"),
+            ("attestation", "The workload's files (an attestation)"),
+            ("api", "Access to this server's API"),
             ("base64", "Bytes, in base64"),
         ],
         initial="text",
@@ -71,9 +109,24 @@ class SpecForm(OperationForm):
         required=False,
         strip=False,
         widget=text_area(3),
-        help_text="The text itself, or for Kliento the URL of the service that will be called.",
+        help_text="The text itself, or for Kliento the URL of the service that will be called. "
+        "Leave it empty for an attestation or for API access.",
     )
-    service_oid = service_field(required=False, advice="Leave it empty with a Kliento audience.")
+    copy_claims = CopiedClaimsField(
+        label="Claims to copy",
+        required=False,
+        widget=text_area(4),
+        help_text="The signature then says which run it came from. Give a line for each claim of "
+        "the token, such as ref, or commit = sha to rename it. Text and bytes cannot carry claims.",
+    )
+    api_scopes = forms.MultipleChoiceField(
+        label="With API access, it may be used for",
+        required=False,
+        choices=SCOPE_CHOICES,
+        widget=forms.CheckboxSelectMultiple,
+        help_text="The member's role limits it too.",
+    )
+    service_oid = service_field(required=False, advice="Only text and bytes need one.")
     ttl_seconds = forms.IntegerField(
         label="Lifetime",
         initial=300,
@@ -106,7 +159,7 @@ class SpecForm(OperationForm):
 
     def __init__(self, *arguments: Any, platform: Platform, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.initial = dict(platform.initial)
+        self.platform, self.initial = platform, _initial_of(platform)
         self.kept: list[str] = []
         for name, example in platform.examples.items():
             self.fields[name].widget.attrs["placeholder"] = example
@@ -116,10 +169,13 @@ class SpecForm(OperationForm):
     def change_preset(self, previous: Platform) -> None:
         """Replace what the previous preset filled in, and keep all that was typed."""
         data: Any = self.data
-        for name in sorted({*previous.initial, *self.initial} - {"claims"}):
+        filled_in = _initial_of(previous)
+        for name in sorted({*filled_in, *self.initial} - {"claims"}):
             typed, preset = data.get(name, "").strip(), self.initial.get(name, "")
-            if typed in ("", previous.initial.get(name)):
+            if typed.replace("\r\n", "\n") in ("", filled_in.get(name)):
                 data[name] = preset
+            elif name == "copy_claims":
+                self.kept.append("The claims to copy that you typed were kept.")
             elif preset and typed != preset:
                 self._note_kept(str(self.fields[name].label).lower(), preset)
         untouched = shown_rows(previous.initial.get("claims"))
@@ -151,7 +207,23 @@ class SpecForm(OperationForm):
             "plaintext": self._plaintext(),
             "service_oid": self._service_oid(),
             "ttl_seconds": self.cleaned_data["ttl_seconds"],
+            "copy_claims": self._copy_claims(),
+            "api_scopes": self._api_scopes(),
         }
+
+    def _copy_claims(self) -> dict[str, str] | None:
+        """A preset's own claims are left out where they cannot be signed. Typed ones are not."""
+        copied: dict[str, str] | None = self.cleaned_data["copy_claims"]
+        is_presets = copied == self.platform.copy_claims
+        return (
+            None if is_presets and self.cleaned_data["plaintext_kind"] not in _SERVICES else copied
+        )
+
+    def _api_scopes(self) -> list[str]:
+        scopes: list[str] = self.cleaned_data["api_scopes"]
+        if self.cleaned_data["plaintext_kind"] == "api" and not scopes:
+            raise field_problem("apiScopes", "Tick what the workload may do in the API.")
+        return scopes
 
     def _auth(self) -> dict[str, Any]:
         names = {api: self.field_for(api) for api in SpecAuthSerializer().get_fields()}
@@ -166,17 +238,29 @@ class SpecForm(OperationForm):
         if kind == "base64":
             with checking("plaintext"):
                 return decode_plaintext(text)
+        if kind != "kliento":
+            if text.strip():
+                raise field_problem(
+                    "plaintext", "Leave this empty, or choose another thing to sign."
+                )
+            return kliento_plaintext(current_config().public_url) if kind == "api" else b""
         if len(text.split()) != 1:
             raise field_problem("plaintext", "Give one audience, such as https://api.example.com.")
         return kliento_plaintext(text.strip())
 
     def _service_oid(self) -> str:
         typed: str = self.cleaned_data["service_oid"]
-        if self.cleaned_data["plaintext_kind"] != "kliento":
-            return typed
-        if typed and check_service_oid(typed) != KLIENTO_SERVICE_OID:
-            raise field_problem("serviceOid", "Kliento accepts only its own OID: leave this empty.")
-        return KLIENTO_SERVICE_OID
+        implied = _SERVICES.get(self.cleaned_data["plaintext_kind"])
+        if implied and typed and check_service_oid(typed) != implied:
+            raise field_problem(
+                "serviceOid", "What you chose to sign has its own: leave this empty."
+            )
+        return implied or typed
+
+
+def _initial_of(platform: Platform) -> dict[str, Any]:
+    copied = {"copy_claims": as_lines(platform.copy_claims)} if platform.copy_claims else {}
+    return {**platform.initial, **copied}
 
 
 class FilledSpecForm(SpecForm):
@@ -192,8 +276,11 @@ class FilledSpecForm(SpecForm):
             "name": spec.name,
             "plaintext_kind": kind,
             "plaintext": plaintext,
-            "service_oid": spec.service_oid,
-            "ttl_seconds": spec.ttl_seconds,
+            # Where the choice implies it, a filled box would only stand in the way of another.
+            "service_oid": "" if kind in _SERVICES else spec.service_oid,
+            "copy_claims": spec.copy_claims,
+            "api_scopes": spec.api_scopes,
+            "ttl_seconds": spec.lifetime_seconds,
         }
 
     def spec_arguments(self) -> dict[str, Any]:
@@ -256,6 +343,10 @@ def as_text(plaintext: bytes) -> str | None:
 
 def _typed_plaintext(spec: SignatureSpec) -> tuple[str, str]:
     plaintext = bytes(spec.plaintext)
+    if spec.is_attestation:
+        return "attestation", ""
+    if spec.api_scopes and plaintext == kliento_plaintext(current_config().public_url):
+        return "api", ""
     if spec.service_oid == KLIENTO_SERVICE_OID:
         with suppress(VerificationError):
             audience, _ = read_kliento_plaintext(plaintext)

@@ -32,6 +32,7 @@ from credentials.specs.usage import with_last_use
 from credentials.specs.warnings import warnings_for
 from orgs.access.standing import has_good_standing
 from orgs.models import Event, Member
+from orgs.pages import key_links
 from orgs.pages.actors import actor_of
 from orgs.pages.fields import service_name
 from orgs.pages.member_items import MemberItems, chosen_member, render_card, render_under
@@ -92,11 +93,20 @@ def show(request: HttpRequest, spec: SignatureSpec) -> HttpResponse:
             form=form,
             checks=[describe(check) for check in sorted(checks, key=lambda each: each.ok)],
             failures=sum(not check.ok for check in checks),
-            related={"Events": list_url(Event, org=spec.member.org_id, q=format_id(spec.id))},
+            copied=sorted((spec.copy_claims or {}).items()),
+            related=_related(spec),
         )
 
     form = TokenForm.of(request)
     return form.submit(lambda values: page(try_token(spec.id, values["token"]))) or page([])
+
+
+def _related(spec: SignatureSpec) -> dict[str, str]:
+    org_id = spec.member.org_id
+    related = {"Events": list_url(Event, org=org_id, q=format_id(spec.id))}
+    if spec.api_scopes:
+        related[key_links.LABEL] = key_links.changes_url(org_id, spec.via)
+    return related
 
 
 def card(request: HttpRequest, member: Member) -> str:
@@ -168,8 +178,10 @@ class Specs(MemberItems):
         return link(spec, _label(spec))
 
     def accepts(self, spec: SignatureSpec) -> str:
-        issuer = spec.auth["providerIssuerUrl"]
-        return format_html('{}<div class="hint">{}</div>', _conditions(spec), issuer)
+        hint = spec.auth["providerIssuerUrl"]
+        if spec.api_scopes:
+            hint += f". It opens the API: {', '.join(spec.api_scopes)}"
+        return format_html('{}<div class="hint">{}</div>', _conditions(spec), hint)
 
     @admin.display(description="Status")
     def standing(self, spec: SignatureSpec) -> str:

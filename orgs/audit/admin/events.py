@@ -16,6 +16,7 @@ from orgs.audit.admin.csv_export import stream_csv
 from orgs.audit.admin.details import as_facts, changed_lines
 from orgs.audit.admin.sentences import Names
 from orgs.audit.admin.wording import label, types_worded_with
+from orgs.audit.signatures import find_exchange, parse_signature_id
 from orgs.models import Event, EventType, Member, Org
 from orgs.pages import key_links, owner_filters
 from orgs.pages.searching import as_org_name, containing, member_matches, orgs_ever_named
@@ -49,9 +50,10 @@ def show(request: HttpRequest, event: Event) -> HttpResponse:
         "API path": event.target,
     }
     related = {"All of this org": list_url(Event, org=event.org_id)} if event.org_id else {}
-    is_by_key = event.via.partition(":")[0] in key_links.KINDS
-    if event.org_id and is_by_key and names.has_org(event):
-        related["What this key left behind"] = key_links.changes_url(event.org_id, event.via)
+    kind = event.via.partition(":")[0]
+    if event.org_id and kind in key_links.KINDS and names.has_org(event):
+        noun = "spec" if kind == "spec" else "key"
+        related[f"What this {noun} left behind"] = key_links.changes_url(event.org_id, event.via)
     return render(
         request,
         "orgs/event",
@@ -75,7 +77,9 @@ class Events(Section):
         filters.When,
         filters.one_of("type", **{each: (label(each), Q(type=each)) for each in EventType.values}),
     )
-    search_help_text = "An org, a member, a word such as refused, or part of an actor or detail."
+    search_help_text = (
+        "An org, a member, a signature's id, a word such as refused, or part of an actor or detail."
+    )
 
     def pages(self) -> Mapping[str, View]:
         return {"export": self.export}
@@ -94,11 +98,13 @@ class Events(Section):
             event.sentence = names.sentence(event)
 
     def search(self, rows: QuerySet[Event], text: str) -> QuerySet[Event]:
+        if exchange := _exchange_with_id(text):
+            return rows.filter(pk=exchange.pk)
         org_ids = orgs_ever_named(text)
         return rows.filter(org_id__in=org_ids) if org_ids else rows
 
     def scan_for(self, text: str) -> Q | None:
-        if orgs_ever_named(text):
+        if _exchange_with_id(text) or orgs_ever_named(text):
             return None
         return _events_matching(text)
 
@@ -118,6 +124,12 @@ class Events(Section):
 
     def what_happened(self, event: Any) -> Any:
         return event.sentence
+
+
+def _exchange_with_id(text: str) -> Event | None:
+    """It is found by index, however old it is. Any other digest is searched for as text."""
+    signature_id = parse_signature_id(text)
+    return find_exchange(signature_id) if signature_id else None
 
 
 def _events_matching(text: str) -> Q:

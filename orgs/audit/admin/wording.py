@@ -105,6 +105,8 @@ def _particular_sentence(event: Event) -> str | None:
             return "{actor} recorded a new key for {target:KERI identity} of {owner}"
         case EventType.KERI_IDENTITY_UPDATED, {"changes": {"sequence": _}}:
             return "{actor} recorded a newer log for {target:KERI identity} of {owner}"
+        case EventType.SIGNATURE_BUNDLE_ISSUED, {"files": _}:
+            return "{actor} was issued an attestation as {member}, through {target:spec}"
         case EventType.SIGNATURE_SPEC_UPDATED, _ if verb := switching(event):
             return f"{{actor}} {verb} {{target:signature spec}} of {{owner}}"
         case EventType.API_KEY_CREATED, {"replaces": _}:

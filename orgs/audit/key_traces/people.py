@@ -115,7 +115,7 @@ class People:
 def _identity_behind(entry: Entry) -> Identity:
     if entry.via == "jwt":
         return _SIGN_IN, ascii_lower(entry.actor)
-    is_key = entry.via.startswith(("api-key:", "public-key:"))
+    is_key = entry.via.startswith(("api-key:", "public-key:", "spec:"))
     return _OWN_KEY if is_key else "", entry.actor
 
 

@@ -6,22 +6,24 @@ oldest entry finds them all, however long the chain is, and meets no cycle.
 """
 
 import heapq
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 from uuid import UUID
 
+from django.apps import apps
 from django.db.models import Max, Q, QuerySet
 from django.utils import timezone
 
 from authority.config import current_config
-from authority.db.ids import first_id, time_of
+from authority.db.ids import first_id, format_id, time_of
 from orgs.audit.key_traces.edits import Edits
-from orgs.audit.key_traces.in_force import expiry_of, still_in_force
+from orgs.audit.key_traces.in_force import MODELS, expiry_of, still_in_force
 from orgs.audit.key_traces.people import People
 from orgs.audit.key_traces.reading import Entry, Reader, id_in
-from orgs.models import ApiKey, Event, EventType, MemberKey, Org
+from orgs.models import Event, EventType, Org
 
 MAX_RESULTS = 10_000
 
@@ -52,9 +54,27 @@ _VIA_OF_NEW_KEY: dict[str, str] = {
     EventType.PUBLIC_KEY_REGISTERED: "public-key",
     EventType.API_KEY_CREATED: "api-key",
 }
+# What a caller can sign in with, as `via` names it, and the collection that holds it.
+_COLLECTIONS = {"api-key": "api-keys", "public-key": "public-keys", "spec": "signature-specs"}
 _CLOCK_SKEW_MILLISECONDS = 300_000
 _SAME_REQUEST = timedelta(seconds=1)
 _MAX_LISTED_IN_QUERY = 400
+
+
+class Key(Protocol):
+    """An API key, a public key, or a spec whose bundles open the API."""
+
+    @property
+    def id(self) -> UUID: ...
+
+    @property
+    def via(self) -> str: ...
+
+
+def key_with_id(kind: str, key_id: UUID) -> Key:
+    """A row that is not read, since the key may be gone."""
+    key: Key = apps.get_model(MODELS[_COLLECTIONS[kind]])(id=key_id)
+    return key
 
 
 class LastingChanges(NamedTuple):
@@ -62,7 +82,7 @@ class LastingChanges(NamedTuple):
     is_cut: bool  # If it is, there may be more.
 
 
-def lasting_changes(org: Org, key: ApiKey | MemberKey) -> LastingChanges:
+def lasting_changes(org: Org, key: Key) -> LastingChanges:
     """The entries on the key's trail that have not been undone. The key needs only its id."""
     made_at = key.id.int >> 80 if key.id.version in (7, 8) else 0
     reader = Reader(org.id, UUID(int=max(0, made_at - _CLOCK_SKEW_MILLISECONDS) << 80))
@@ -76,13 +96,13 @@ def lasting_changes(org: Org, key: ApiKey | MemberKey) -> LastingChanges:
     return LastingChanges(events, reader.is_cut or len(ids) > MAX_RESULTS)
 
 
-def is_known(org: Org, key: ApiKey | MemberKey) -> bool:
+def is_known(org: Org, key: Key) -> bool:
     """Say whether the org has or had the key, so that a mistyped id does not look harmless."""
-    collection = "api-keys" if isinstance(key, ApiKey) else "public-keys"
-    mentions = Q(via=key.via) | Q(target__endswith=f"/{collection}/{key.id}")
+    collection = _COLLECTIONS[key.via.partition(":")[0]]
+    mentions = Q(via=key.via) | Q(target__endswith=f"/{collection}/{format_id(key.id)}")
     frequent = (*_SHORT_LIVED, EventType.EXCHANGE_REFUSED)
     types = [each for each in EventType.values if each not in frequent]
-    is_held = type(key).objects.filter(pk=key.id, member__org=org).exists()
+    is_held = apps.get_model(MODELS[collection]).objects.filter(pk=key.id, member__org=org).exists()
     return is_held or Event.objects.filter(mentions, org_id=org.id, type__in=types).exists()
 
 
@@ -94,6 +114,8 @@ class _Trail:
         self._made_ids: set[UUID | None] = set()
         self._unnamed_tokens: dict[UUID | None, list[Entry]] = defaultdict(list)
         self._edited_revisions: set[tuple[UUID | None, int]] = set()
+        # By a spec's `via`: each of its edits, and whether it was then as the trail had set it.
+        self._spec_edits: dict[str, list[tuple[UUID, bool]]] = defaultdict(list)
 
     def follow_changes(self) -> bool:
         """Return whether a key joined the trail after some of its entries had been passed."""
@@ -110,7 +132,7 @@ class _Trail:
     def issued(self) -> Iterator[Entry]:
         """The certificates, offers, wallet credentials and requests to wallets."""
         actors, offers, offering_vias = self._people.actors, set(), set(self.vias)
-        caused = _among("via", self.vias) | _among("actor", actors)
+        caused = _among("via", {*self.vias, *self._spec_edits}) | _among("actor", actors)
         for entry in self._reader.read(
             [EventType.WALLET_OFFER_CREATED, EventType.PRESENTATION_REQUESTED], caused
         ):
@@ -152,7 +174,16 @@ class _Trail:
                     yield from (Entry(*row) for row in newest.values_list(*Entry._fields)[:1])
 
     def _was_caused(self, entry: Entry) -> bool:
-        return entry.via in self.vias or self._people.acted_on_trail(entry)
+        return (
+            entry.via in self.vias
+            or self._used_an_edited_spec(entry)
+            or self._people.acted_on_trail(entry)
+        )
+
+    def _used_an_edited_spec(self, entry: Entry) -> bool:
+        edits = self._spec_edits.get(entry.via, [])
+        position = bisect_left(edits, entry.id, key=lambda edit: edit[0])
+        return bool(position) and edits[position - 1][1]
 
     def _used_its_token(self, entry: Entry) -> bool:
         if entry.type != EventType.PUBLIC_KEY_REGISTERED:
@@ -180,15 +211,23 @@ class _Trail:
                 self._made_ids.add(target_id)
             if kind := _VIA_OF_NEW_KEY.get(entry.type):
                 self.vias.add(f"{kind}:{entry.target_id}")
+            elif entry.type == EventType.SIGNATURE_SPEC_CREATED:
+                self.vias.add(_via_of_spec(entry))
         edited = self.edits.fields_of(subject)
         if entry.type in _OF_MEMBERS and entry.member_id:
             self._people.note(entry.member_id, entry, edited, is_on_trail=is_on_trail)
         elif entry.type == EventType.SIGNATURE_SPEC_UPDATED:
             revision = (entry.target_id, entry.details["revision"])
-            if edited - {"name"}:
+            if is_edited := bool(edited - {"name"}):
                 self._edited_revisions.add(revision)
             else:
                 self._edited_revisions.discard(revision)
+            if is_edited or _via_of_spec(entry) in self._spec_edits:
+                self._spec_edits[_via_of_spec(entry)].append((entry.id, is_edited))
+
+
+def _via_of_spec(entry: Entry) -> str:
+    return f"spec:{entry.target.rpartition('/')[2]}"
 
 
 def _edit_in(entry: Entry) -> tuple[object, dict[str, Any] | None]:

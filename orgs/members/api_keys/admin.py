@@ -12,11 +12,11 @@ from django.utils.html import format_html
 from authority.admin.forms import OperationForm
 from authority.admin.pages import when
 from authority.admin.sections import View
-from orgs.access.scopes import MEANINGS
 from orgs.members.api_keys import operations
 from orgs.models import ApiKey, Member
 from orgs.pages import key_links
 from orgs.pages.actors import actor_of
+from orgs.pages.fields import SCOPE_CHOICES
 from orgs.pages.member_items import MemberItems, chosen_member, render_card, render_under
 from orgs.pages.searching import containing
 
@@ -25,7 +25,7 @@ class ApiKeyForm(OperationForm):
     name = forms.CharField(help_text="What will use it, such as terraform.")
     scopes = forms.MultipleChoiceField(
         label="It may be used for",
-        choices=[(name, f"{name}: {meaning}") for name, meaning in MEANINGS.items()],
+        choices=SCOPE_CHOICES,
         widget=forms.CheckboxSelectMultiple,
         initial=["manage"],
         help_text="Tick only what the program needs. The member's role limits the key too.",

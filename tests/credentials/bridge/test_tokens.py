@@ -50,7 +50,7 @@ def test_a_token_has_what_the_clouds_need_and_is_audited(tenants, api, alice):
         "access_token": mock.ANY,
         "issued_token_type": "urn:ietf:params:oauth:token-type:jwt",
         "token_type": "Bearer",
-        "expires_in": claims["exp"] - claims["iat"],
+        "expires_in": claims["exp"] - claims["iat"] - 30,
     }
     assert response.headers["Cache-Control"] == "no-store"
     event = issued().get()
@@ -235,6 +235,17 @@ class TestGitHub:
 
         assert verified(api, ask_bound_to(thumbprint()))["azp"] == "octocat"
         assert oauth_error(ask_bound_to("A" * 43)) == (401, "invalid_github_token")
+
+    def test_several_issuers_are_taken_and_then_named(self, api, cross_check, configure, provider):
+        assert "github_issuer" not in verified(api, cross_check())
+        with Provider() as enterprise, Provider() as stranger:
+            configure(AUTHORITY_BRIDGE_GITHUB_ISSUER=f"{provider.issuer}, {enterprise.issuer}")
+            for each in provider, enterprise:
+                claims = verified(api, cross_check(each.mint(TOKEN_URL, actor="octocat")))
+                assert (claims["azp"], claims["github_issuer"]) == ("octocat", each.issuer)
+            for iss in stranger.issuer, enterprise.issuer, [enterprise.issuer]:
+                forged = stranger.mint(TOKEN_URL, actor="octocat", iss=iss)
+                assert oauth_error(cross_check(forged)) == (401, "invalid_github_token")
 
     def test_an_outage_is_not_the_callers_fault(self, cross_check, configure):
         with Provider() as github:

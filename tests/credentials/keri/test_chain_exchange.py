@@ -40,7 +40,7 @@ def test_a_device_gets_a_bearer_token_for_its_identity(
         "sub": identity.did,
         "aud": "sts.amazonaws.com",
         "iat": claims["iat"],
-        "exp": claims["iat"] + 3600,
+        "exp": claims["iat"] + 30 + 3600,
         "jti": claims["jti"],
         "kid": key_id(response),
         "keri_prefix": identity.events[0]["d"],

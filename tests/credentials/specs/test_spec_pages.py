@@ -78,7 +78,9 @@ def test_a_preset_refuses_runs_that_strangers_can_start(tenants, add, name, clai
         assert tenants.exchange(spec, token).status_code == (200 if event == "push" else 401)
 
 
-@pytest.mark.parametrize("name", ["github", "gitlab", "google", "kubernetes", "entra-v1"])
+@pytest.mark.parametrize(
+    "name", ["github", "gitlab", "buildkite", "circleci", "aws", "google", "kubernetes", "entra-v1"]
+)
 def test_an_audience_stays_a_value_in_its_snippet(provider, tmp_path, name):
     audience = "a'b\"\n$(touch ran) `touch ran` ${{ secrets.X }}: #"
     spec = SignatureSpec(auth={**REAL[name].auth(provider), "audience": audience})
@@ -97,7 +99,9 @@ def test_an_audience_stays_a_value_in_its_snippet(provider, tmp_path, name):
             == audience
         )
         script = pod["containers"][0]["command"][-1]
-    stand_ins = "".join(f'{each}() {{ echo "$@"; }}; ' for each in ("curl", "jq", "az", "cat"))
+    programs = ("curl", "jq", "az", "cat", "aws", "circleci", "agent")
+    stand_ins = "".join(f'{each}() {{ echo "$@"; }}; ' for each in programs)
+    script = script.replace("buildkite-agent", "agent")  # A function's name has no hyphen.
 
     said = subprocess.check_output(["sh", "-ec", stand_ins + script], cwd=tmp_path, text=True)
 

@@ -90,6 +90,7 @@ TABLE = {
     ("DELETE", MEMBER + "/api-keys/{id}"): (M, 204),
     ("GET", ORG + "/api-keys/{id}/changes"): (A, 200),
     ("GET", ORG + "/public-keys/{id}/changes"): (A, 200),
+    ("GET", ORG + "/signature-specs/{id}/changes"): (A, 200),
     ("GET", ORG + "/wallet"): (A, 200),
     ("PATCH", ORG + "/wallet"): (A, 204),
     ("POST", ORG + "/wallet/rotate"): (A, 204),
@@ -133,7 +134,11 @@ APPLICATION_TABLE = {
 ISSUED = ORG + "/issued-credentials"
 TYPES = {("GET", ORG + "/credential-types"), ("GET", ORG + "/credential-types/{id}")}
 LOG = {
-    ("GET", ORG + end) for end in ("/events", "/api-keys/{id}/changes", "/public-keys/{id}/changes")
+    ("GET", f"{ORG}/events"),
+    *(
+        ("GET", f"{ORG}/{each}/{{id}}/changes")
+        for each in ("api-keys", "public-keys", "signature-specs")
+    ),
 }
 # What an API key with one scope alone may call, besides `/me`.
 SCOPES = {
