@@ -67,7 +67,7 @@ class Connection:
         url: str,
         headers: Mapping[str, str],
         body: object = None,
-        form: Mapping[str, str] | None = None,
+        form: Mapping[str, str] | bytes | None = None,
     ) -> Answer:
         """The answer, whatever its status."""
         if _origin(url) != self.origin:

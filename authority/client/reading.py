@@ -1,13 +1,20 @@
 """Reading bundles, keys and tokens as people and their tools really save them."""
 
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from authority.client.der_files import bare_text, unarmor
 from authority.client.file_types import JWT, SD_JWT_START, guess_kind, is_bundle
+from authority.text import lossy_text
 from authority.veraid import InvalidValue, MalformedBundle, parse_public_key
 from authority.veraid.keys import is_private_key
+
+if TYPE_CHECKING:
+    from cryptography import x509
 
 
 class PasswordNeeded(InvalidValue):
@@ -30,6 +37,20 @@ def read_token(data: str | bytes) -> str:
     if not JWT.fullmatch(token):
         raise InvalidValue(f"The token is not a JWT: it seems to be {guess_kind(data)}.")
     return token
+
+
+def read_certificates(data: str | bytes, source: str) -> "list[x509.Certificate]":
+    from cryptography import x509  # It is slow to load, and few commands need it.
+
+    certificates = []
+    for der in unarmor(data):
+        with suppress(ValueError, x509.InvalidVersion):
+            certificates.append(x509.load_der_x509_certificate(der))
+    if len(certificates) < max(1, lossy_text(data).count("BEGIN CERTIFICATE-")):
+        raise InvalidValue(
+            f"{source} does not hold whole certificates: it seems to be {guess_kind(data)}."
+        )
+    return certificates
 
 
 def sd_jwt_in(data: str | bytes) -> str | None:

@@ -1,7 +1,12 @@
 """Getting a workload's OIDC token from the platform on which it runs."""
 
+import json
 import os
+import re
+import subprocess
+from collections.abc import Mapping
 from contextlib import closing
+from typing import Any
 
 from authority.client.errors import RequestFailed
 from authority.client.http import Connection, encode_query, parse_json
@@ -12,6 +17,8 @@ GITHUB_URL_VARIABLE = "ACTIONS_ID_TOKEN_REQUEST_URL"
 
 _GOOGLE_HOST = "metadata.google.internal"
 _GOOGLE_PATH = "/computeMetadata/v1/instance/service-accounts/default/identity"
+_AGENT_TIMEOUT_SECONDS = 60
+_JWT = re.compile(r"eyJ[\w.-]+")
 
 
 def github_token(audience: str) -> str:
@@ -37,6 +44,70 @@ def google_token(audience: str) -> str:
     with closing(Connection(url, allow_http=True, use_proxy=False)) as connection:
         answer = connection.request("GET", url, {"Metadata-Flavor": "Google"})
     return _checked("Google's metadata server", answer)
+
+
+def buildkite_token(audience: str) -> str:
+    """The token of the Buildkite job that this process is part of, with the pipeline's id."""
+    # Slugs can pass to new owners, and a token has the ids only if they are asked for.
+    variable = "BUILDKITE_OIDC_TOKEN_CLAIMS"
+    asked = (name.strip() for name in os.environ.get(variable, "").split(","))
+    claims = dict.fromkeys(filter(None, [*asked, "organization_id", "pipeline_id"]))
+    command = ["buildkite-agent", "oidc", "request-token", "--audience", audience]
+    return _from_agent(command, {variable: ",".join(claims)})
+
+
+def circleci_token(audience: str) -> str:
+    """The token of the CircleCI job that this process is part of."""
+    claims = json.dumps({"aud": audience}, separators=(",", ":"))
+    return _from_agent(["circleci", "run", "oidc", "get", "--claims", claims], {})
+
+
+def _from_agent(command: list[str], variables: Mapping[str, str]) -> str:
+    program = command[0]
+    try:
+        done = subprocess.run(  # noqa: S603 (no shell reads it)
+            command,
+            env={**os.environ, **variables},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=_AGENT_TIMEOUT_SECONDS,
+        )
+    except OSError as error:
+        raise InvalidValue(
+            f"Cannot run {program}, which gives the token: {error.strerror}."
+        ) from None
+    except subprocess.TimeoutExpired:
+        message = f"{program} gave no token in {_AGENT_TIMEOUT_SECONDS} seconds."
+        raise RequestFailed(message, is_transient=True) from None
+    if done.returncode:
+        last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        reason = _JWT.sub("[a token]", last_line)[:300] or f"it exited with {done.returncode}"
+        raise RequestFailed(f"{program} gave no token: {reason}")
+    return _checked(program, done.stdout)
+
+
+def aws_token(audience: str) -> str:
+    """A token for this process's AWS role, from STS. The account must allow outbound federation."""
+    try:
+        import boto3
+        from botocore import exceptions
+    except ImportError:
+        raise InvalidValue("A token from AWS needs boto3: install the extra `aws`.") from None
+    try:
+        region = os.environ.get("AWS_REGION", "").strip() or boto3.Session().region_name
+        if not region:
+            raise InvalidValue("Set AWS_REGION, since only STS's regional endpoints give tokens.")
+        sts: Any = boto3.Session(region_name=region).client("sts")
+        if not hasattr(sts, "get_web_identity_token"):
+            raise InvalidValue("This boto3 is too old to get a token from STS: upgrade it.")
+        answer = sts.get_web_identity_token(Audience=[audience], SigningAlgorithm="RS256")
+    except exceptions.ClientError as error:
+        status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+        raise RequestFailed(f"AWS gave no token. {error}", status=status) from None
+    except exceptions.BotoCoreError as error:
+        is_transient = isinstance(error, exceptions.ConnectionError | exceptions.HTTPClientError)
+        raise RequestFailed(f"AWS gave no token. {error}", is_transient=is_transient) from None
+    return _checked("AWS", answer.get("WebIdentityToken", ""))
 
 
 def _checked(platform: str, answer: str | bytes) -> str:

@@ -16,6 +16,7 @@ FAILED, MISUSED = 1, 2
 # Each command's folder and summary. The module that has its name defines it as `command`.
 _COMMANDS = {
     "exchange": ("bundles", "Exchange a workload's OIDC token for a signature bundle."),
+    "attest": ("bundles", "Get an attestation for the files that a workload built."),
     "verify": ("bundles", "Say who signed what, offline."),
     "gate": ("gate", "Check callers' Kliento tokens for a reverse proxy."),
     "inspect": ("bundles", "Show a bundle or a wallet's credential, and when it expires."),

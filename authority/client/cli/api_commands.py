@@ -12,9 +12,11 @@ import click
 
 from authority.client.cli import options, saved_logins
 from authority.client.cli.terminal import note, printable, show_fields, show_json, show_table
+from authority.client.cli.token_sources import token_source
 from authority.client.der_files import bare_text
 from authority.client.file_types import guess_kind
-from authority.client.management.api import Management, Record
+from authority.client.management import workload
+from authority.client.management.api import Credential, Management, Record
 from authority.holdings import Holdings
 from authority.veraid import InvalidValue, VeraidError
 
@@ -43,19 +45,33 @@ def server_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def server_url(url: str | None) -> str:
+    if not (url or "").strip() and (exchange_url := _exchange_url()):
+        return workload.split_exchange_url(exchange_url)[0]
     if not url or not url.strip():
         raise InvalidValue("Name the server: set VERAID_URL, or give --url.")
     return url.strip().rstrip("/")
 
 
 def credential_variables() -> list[str]:
-    """Return the credential variables that are set."""
-    return [name for name in _CREDENTIAL_HEADERS if os.environ.get(name, "").strip()]
+    """Return the credential variables that are set. A secret comes before an exchange URL."""
+    names = [name for name in _CREDENTIAL_HEADERS if os.environ.get(name, "").strip()]
+    return names or [workload.VARIABLE] * bool(_exchange_url())
 
 
-def credential(url: str, fallback: Callable[[], str | None] = lambda: None) -> dict[str, str]:
-    """The header to send. It never comes from an argument, which any user can see in `ps`."""
+def _exchange_url() -> str:
+    return os.environ.get(workload.VARIABLE, "").strip()
+
+
+def _as_workload(url: str) -> Credential:
+    allow_http = click.get_current_context().params["allow_http"]
+    return workload.WorkloadCredential(_exchange_url(), token_source(), url, allow_http=allow_http)
+
+
+def credential(url: str, fallback: Callable[[], str | None] = lambda: None) -> Credential:
+    """It never comes from an argument, which any user can see in `ps`."""
     names = credential_variables()
+    if names == [workload.VARIABLE]:
+        return _as_workload(url)
     if not names and (token := fallback() or saved_logins.fresh_token(url)):
         return {"Authorization": f"Bearer {token}"}
     if not names:
@@ -67,8 +83,10 @@ def credential(url: str, fallback: Callable[[], str | None] = lambda: None) -> d
     return _header(names[0])
 
 
-def _api_key(url: str) -> dict[str, str]:
+def _api_key(url: str) -> Credential:
     if not os.environ.get("VERAID_API_KEY", "").strip():
+        if _exchange_url():
+            return _as_workload(url)
         raise InvalidValue(
             "Set VERAID_API_KEY to an org admin's key: `veraid member api-key create` makes one."
         )
@@ -103,7 +121,7 @@ class Printer:
 
 
 def managing(
-    action: Callable[..., None], headers: Callable[[str], dict[str, str]] = credential
+    action: Callable[..., None], headers: Callable[[str], Credential] = credential
 ) -> Callable[..., None]:
     """Add the shared options, and call `action` with the API and a printer before its own."""
 

@@ -3,21 +3,19 @@
 import json
 import os
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, BinaryIO, NoReturn, TypeVar
 
 import click
-from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from authority.client.cli.options import unique
-from authority.client.der_files import unarmor
 from authority.client.file_types import guess_kind
 from authority.client.reading import (
     PasswordNeeded,
     holds_private_key,
+    read_certificates,
     read_private_key,
     read_public_key,
 )
@@ -44,6 +42,11 @@ def read_file(name: str, max_bytes: int | None = MAX_SMALL_FILE_BYTES) -> bytes:
     if len(data) == size:
         raise InvalidValue(f"{_shown(name)} is over {size >> 20} MiB: is it the right file?")
     return data
+
+
+def as_artifacts(names: Iterable[str]) -> list[str | BinaryIO]:
+    """Files of any size, which are not read here."""
+    return [_claim_stdin() if name == "-" else name for name in names]
 
 
 def _claim_stdin() -> BinaryIO:
@@ -95,15 +98,7 @@ def _not_json(constant: str) -> NoReturn:
 
 def read_certificates_pem(name: str) -> str:
     """The certificates alone, so that a private key beside them is never sent."""
-    data = read_file(name)
-    certificates = []
-    for der in unarmor(data):
-        with suppress(ValueError, x509.InvalidVersion):
-            certificates.append(x509.load_der_x509_certificate(der))
-    if len(certificates) < max(1, lossy_text(data).count("BEGIN CERTIFICATE-")):
-        raise InvalidValue(
-            f"{_shown(name)} does not hold whole certificates: it seems to be {guess_kind(data)}."
-        )
+    certificates = read_certificates(read_file(name), _shown(name))
     return "".join(each.public_bytes(Encoding.PEM).decode() for each in certificates)
 
 

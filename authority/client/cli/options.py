@@ -12,6 +12,7 @@ from authority.veraid.asn1.oids import SERVICES_BY_NAME
 
 T = TypeVar("T")
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+Pairs = tuple[tuple[str, str], ...]
 
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
@@ -69,8 +70,14 @@ def unique(pairs: Sequence[tuple[str, T]]) -> dict[str, T]:
     return values
 
 
+def pairs_option(flag: str, name: str, description: str) -> Decorator:
+    return click.option(
+        flag, name, type=pair, multiple=True, metavar="NAME=VALUE", help=description
+    )
+
+
 def service_option(*, required: bool = True) -> Decorator:
-    description = "The service's OID, or `kliento` or `test`."
+    description = "The service's OID, or `kliento`, `attestation` or `test`."
     return click.option(
         "--service", "service_oid", type=service, metavar="OID", required=required, help=description
     )

@@ -2,29 +2,35 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from authority.client.errors import RequestFailed
 from authority.client.http import Connection, encode_query, parse_json
+from authority.client.management.workload import WorkloadCredential
 from authority.jose import PublicKey, Signer, sign_jwt
 from authority.veraid import SigningKey
 
 Record = dict[str, Any]
+Credential = Mapping[str, str] | WorkloadCredential  # The first is a header.
 
 _PAGE_SIZE = 1000
 _KEY_SIGNED_TOKEN_SECONDS = 300
 
 
 class Management:
-    def __init__(self, url: str, credential: Mapping[str, str], *, allow_http: bool) -> None:
+    def __init__(self, url: str, credential: Credential, *, allow_http: bool) -> None:
         self.url = url
-        self._credential = credential
+        self.credential = credential
         self._connection = Connection(url, allow_http=allow_http)
 
     def send(self, method: str, path: str, body: object = None) -> bytes:
         # A whole URL, as a server may give for a link, is held to our origin by the connection.
         url = self.url + path if path.startswith("/") else path
-        return self._connection.request(method, url, self._credential, body)
+        request = partial(self._connection.request, method, url, body=body)
+        if isinstance(self.credential, WorkloadCredential):
+            return self.credential.use(request)
+        return request(self.credential)
 
     def read(self, path: str) -> Record:
         return self._record(self.send("GET", path))

@@ -5,8 +5,9 @@ from collections.abc import Collection, Sequence
 from authority.client.errors import RequestFailed
 from authority.client.management.api import Management, path_of
 from authority.client.management.references import org_path
+from authority.client.management.workload import WorkloadCredential
 from authority.client.org_files.grants import grants_more
-from authority.client.org_files.items import ORG, TRUSTED_ISSUER, Item, OrgFile
+from authority.client.org_files.items import ORG, SPEC, TRUSTED_ISSUER, Item, OrgFile
 from authority.client.org_files.planning import Action, Change, Plan, Planner
 from authority.client.org_files.server_state import (
     check_items,
@@ -43,6 +44,10 @@ class Run:
         known = ids.index(file.last_withdrawal) + 1 if file.last_withdrawal in ids else 0
         self._withdrawals = Withdrawals(records[known:], reinstated)
         own_paths = {path_of(membership) for membership in api.list("/me")}
+        if isinstance(api.credential, WorkloadCredential):
+            own_paths |= {
+                f"{path}/{SPEC.collection}/{api.credential.spec_id}" for path in own_paths
+            }
         self.planner = Planner(file, self._withdrawals, refused, own_paths, prune)
         defaults = {"ttlOverrideSeconds": DEFAULT_TTL_OVERRIDE_SECONDS}
         new_org = Item(ORG, defaults, self.name, org_path(self.name))

@@ -60,6 +60,7 @@ _RULES: Mapping[str, Callable[[Any, Any], object]] = {
     "email": lambda old, new: new and ascii_lower(new) != ascii_lower(old or ""),
     "disabled": lambda old, new: old and not new,
     "auth": _accepts_more,
+    "apiScopes": lambda old, new: "manage" not in (old or ()) and _adds(old, new),
     "oidcBridge": lambda old, new: new and not old,
     "walletProfile": lambda old, new: new and not old,
     "walletProviders": _widens_list,

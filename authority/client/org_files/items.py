@@ -57,6 +57,8 @@ SPEC = Kind(
         "auth": _AUTH,
         "serviceOid": values.service,
         "ttlSeconds": values.integer,
+        "copyClaims": values.texts_by_name,
+        "apiScopes": values.texts,
         "plaintext": values.text,
     },
     required=("auth", "serviceOid"),
@@ -124,6 +126,7 @@ class Item:
     path: str | None = None  # Once it is on the server.
     parent: "Item | None" = None
     children: list["Item"] = field(default_factory=list)
+    exchange_url: str | None = None  # Of a spec that was read from the server.
     # By field, with dots for nesting. The item's own is under "".
     lines: Mapping[str, int] = field(default_factory=dict)
 
@@ -205,6 +208,8 @@ def fields_of(shape: Mapping[str, values.Shape], record: Mapping[str, Any]) -> R
             value = fields_of(inner, value)
         elif inner is values.conditions:
             value = {claim: _as_text(value[claim]) for claim in sorted(value)}
+        elif inner is values.texts_by_name:
+            value = dict(sorted(value.items()))
         elif name == "jwks":
             with suppress(ValueError):  # 1.0.0 stored whatever came with the keys.
                 value = json.loads(json.dumps(trim_jwks(value), sort_keys=True))

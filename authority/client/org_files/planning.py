@@ -17,7 +17,7 @@ Differences = dict[str, tuple[object, object]]  # By field, its old and new valu
 Unique = tuple[Hashable, ...]  # A name or the like, which one child of a parent may have.
 
 # A change that narrows one of these is made apart from the item's others, and before them.
-_WITHDRAWN_FIRST = ("suspended", "role", "entitlements", "email", "disabled", "vcts")
+_WITHDRAWN_FIRST = ("suspended", "role", "entitlements", "email", "disabled", "apiScopes", "vcts")
 
 
 class Action(enum.StrEnum):
@@ -56,7 +56,7 @@ class Planner:
     file: OrgFile
     withdrawals: Withdrawals
     refused: Mapping[Item, Mistake]  # The file's items whose values the server would refuse.
-    own_paths: Collection[str]  # The caller's memberships.
+    own_paths: Collection[str]  # The caller's memberships, and a workload's own spec.
     prune: bool
     _mistakes: list[Mistake] = field(default_factory=list)
     _is_file_wrong: bool = False

@@ -12,7 +12,7 @@ from authority.client.org_files.items import MEMBER, ORG, SPEC, Item, Kind, OrgF
 from authority.client.org_files.yaml_values import Mistake, line_of
 from authority.text import lossy_text
 from authority.typed_names import is_misread
-from authority.veraid import InvalidValue, normalize_org_name
+from authority.veraid import ATTESTATION_SERVICE_OID, InvalidValue, normalize_org_name
 
 _OWN_KEYS = {MEMBER: ("bot", "id"), SPEC: ("text", "id")}
 
@@ -79,7 +79,8 @@ def _read_item(kind: Kind, node: Node) -> Item:
             message = "Give either a `name`, or `bot: true` for one that signs as the org itself."
             raise Mistake(line_of(node), message + values.null_remark(node, "name"))
     if kind is SPEC:
-        if ("text" in nodes) == ("plaintext" in nodes):
+        needs_one = item.fields.get("serviceOid", "").strip() != ATTESTATION_SERVICE_OID
+        if len(nodes.keys() & {"text", "plaintext"}) not in (1, needs_one):
             message = "Give either `text` to sign, or `plaintext` in base64."
             raise Mistake(line_of(node), message + values.null_remark(node, "text", "plaintext"))
         if "text" in nodes:

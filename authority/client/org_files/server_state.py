@@ -57,7 +57,8 @@ def count_revoked(api: Management, member_path: str) -> int | None:
 
 def _as_item(kind: Kind, record: Record) -> Item:
     path = path_of(record)
-    return Item(kind, fields_of(kind.shape, record), path.rpartition("/")[2], path)
+    fields, item_id = fields_of(kind.shape, record), path.rpartition("/")[2]
+    return Item(kind, fields, item_id, path, exchange_url=record.get("exchangeUrl"))
 
 
 def check_items(

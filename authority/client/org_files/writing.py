@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,8 +13,11 @@ from authority.client.org_files import yaml_values as values
 from authority.client.org_files.items import MEMBER, ORG, SPEC, Item
 from authority.text import comparable_name
 from authority.typed_names import is_garbled
+from authority.veraid import ATTESTATION_SERVICE_OID
 
 _NEVER_WRAP = 2**30
+_SPEC_INDENT = " " * 8
+_SPEC_ID_LINE = re.compile(r"^ {6}[ -] id: '?(?P<id>[0-9a-f-]+)'?$", re.MULTILINE)
 
 
 class _Dumper(yaml.SafeDumper):
@@ -50,13 +54,25 @@ def write_org(
         settings=_fields(org.fields, ORG.shape),
         members=[],
     )
-    return yaml.dump(
+    written = yaml.dump(
         document | _children(org),
         Dumper=_Dumper,
         sort_keys=False,
         allow_unicode=True,
         width=_NEVER_WRAP,
     )
+    return _with_exchange_urls(written, org)
+
+
+def _with_exchange_urls(written: str, org: Item) -> str:
+    """PyYAML writes no comments. No text that a spec signs is indented as little as its `id`."""
+    urls = {item.id: item.exchange_url for item in org.walk() if item.exchange_url}
+
+    def commented(line: re.Match[str]) -> str:
+        url = urls.get(line["id"], "")
+        return f"{line[0]}\n{_SPEC_INDENT}# {url}" if url and url.isprintable() else line[0]
+
+    return _SPEC_ID_LINE.sub(commented, written)
 
 
 def _children(parent: Item) -> Record:
@@ -78,7 +94,9 @@ def _item(item: Item) -> Record:
         head["bot"] = True
     if item.kind in (MEMBER, SPEC):
         head["id"] = item.id
-    if item.kind is SPEC:
+    if item.kind is SPEC and fields["serviceOid"] == ATTESTATION_SERVICE_OID:
+        del fields["plaintext"]
+    elif item.kind is SPEC:
         text = base64.b64decode(fields["plaintext"]).decode(errors="surrogateescape")
         if text.replace("\n", "").isprintable():
             del fields["plaintext"]

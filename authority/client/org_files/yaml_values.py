@@ -175,6 +175,10 @@ def texts(node: Node) -> list[str]:
     return list(map(text, entries(node)))
 
 
+def texts_by_name(node: Node) -> dict[str, str]:
+    return {name: text(value) for name, value in _with_nulls(node).items()}
+
+
 def some_texts(node: Node) -> list[str]:
     return texts(node) or _refuse(node, "List at least one, or leave this out to allow any.")
 

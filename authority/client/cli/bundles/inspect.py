@@ -13,7 +13,7 @@ from authority.client.reading import read_bundle, sd_jwt_in
 from authority.dnssec import Link
 from authority.veraid import Certificate, MemberIdBundle, SignatureBundle
 from authority.veraid.bundles import parse_bundle
-from authority.veraid.cms import UnverifiedSignature
+from authority.veraid.cms import UnverifiedSignature, signature_id
 from authority.veraid.names import BOT_NAME, member_address
 from authority.veraid.periods import show
 
@@ -61,6 +61,7 @@ def _overview(bundle: Bundle, document: dict[str, Any]) -> dict[str, object]:
             "Service": signature["serviceOid"],
             "Key": f"the {signature['signedBy']}'s",
             "Period": f"{signature['startsAt']} to {signature['expiresAt']}",
+            "Id": document["id"],
         }
     label = "Stopped verifying" if document["expired"] else "Stops verifying"
     return fields | {label: f"{document['verifiesUntil']}, with {document['limitedBy']}"}
@@ -72,6 +73,7 @@ def _document(bundle: Bundle) -> dict[str, Any]:
     name = member.common_name if member else signature and signature.attribution
     return {
         "kind": "signature-bundle" if signature else "member-id-bundle",
+        "id": signature and signature_id(signature.value),
         "org": bundle.org_certificate.common_name,
         "member": None if name == BOT_NAME else name,
         "verifiesUntil": show(end.at),

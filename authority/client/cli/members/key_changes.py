@@ -1,4 +1,4 @@
-"""`veraid key changes` and `veraid member api-key changes`"""
+"""`veraid key changes`, `veraid member api-key changes` and `veraid spec changes`"""
 
 from contextlib import suppress
 
@@ -16,6 +16,7 @@ from authority.client.management.references import (
     split_item,
 )
 
+_NAMED = {"api-keys": "API key", "signature-specs": "spec"}
 _COLUMNS = {"When": "at", "What": "type", "Who": "actor", "With": "via", "Path": "target"}
 
 
@@ -25,9 +26,10 @@ def command_for(collection: str) -> click.Command:
     @api_commands.id_argument
     @managing
     def changes(api: Management, out: Printer, owner: str, item_id: str | None) -> None:
-        """List what a key set in motion that is not yet undone, even after the key is gone."""
-        if collection == "api-keys" and item_id and not SURELY_ID.fullmatch(item_id.strip()):
-            owner, item_id = named_item_path(api, collection, owner, item_id, "API key"), None
+        """List what it set in motion through the API and is not yet undone, even if it is gone."""
+        noun = _NAMED.get(collection)
+        if noun and item_id and not SURELY_ID.fullmatch(item_id.strip()):
+            owner, item_id = named_item_path(api, collection, owner, item_id, noun), None
         owner, rest = split_item(collection, owner, item_id)
         path = f"{_org_of(api, owner)}{rest}/changes"
         first = api.read(f"{path}?limit=1")

@@ -137,7 +137,7 @@ def _describe(api: Management, change: Change) -> Record:
 
 def _flatten(name: str, old: object, new: object) -> Iterator[tuple[str, object, object]]:
     """A spec's conditions one by one, so that the one which changed stands out."""
-    if name not in ("auth", "auth.claims"):
+    if name not in ("auth", "auth.claims", "copyClaims"):
         yield name, old, new
         return
     before, after = (each if isinstance(each, dict) else {} for each in (old, new))

@@ -196,6 +196,7 @@ def dns(api: Management, out: Printer, org: str) -> None:
 @click.option(
     "--since", type=options.time_ago, metavar="TIME", help="A time, or how long ago, as in 2h."
 )
+@click.option("--signature-id", metavar="ID", help="Only the exchange that issued this signature.")
 @api_commands.limit_option
 @managing
 def events(
@@ -204,8 +205,15 @@ def events(
     org: str,
     event_type: str | None,
     since: str | None,
+    signature_id: str | None,
     limit: int | None,
 ) -> None:
     """Read an org's audit log, newest first."""
-    found = api.list(f"{org_path(org)}/events", page_size=limit, type=event_type, since=since)
+    found = api.list(
+        f"{org_path(org)}/events",
+        page_size=limit,
+        type=event_type,
+        since=since,
+        signatureId=signature_id,
+    )
     out.many(itertools.islice(found, limit), _EVENT_COLUMNS)

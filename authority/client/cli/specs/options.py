@@ -3,18 +3,17 @@
 import base64
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
 
 from authority.client.cli import options
 from authority.client.cli.inputs import read_file, read_json_object
+from authority.client.cli.options import Pairs
 from authority.client.management.api import Record, given
 from authority.client.reading import is_secret_jwk
-from authority.veraid import InvalidValue, kliento_plaintext
-
-Pairs = tuple[tuple[str, str], ...]
+from authority.veraid import ATTESTATION_SERVICE_OID, InvalidValue, kliento_plaintext
 
 _SET_BY_SERVER = (
     "id",
@@ -28,10 +27,9 @@ _SET_BY_SERVER = (
 )
 
 
-def _pairs_option(flag: str, name: str, description: str) -> options.Decorator:
-    return click.option(
-        flag, name, type=options.pair, multiple=True, metavar="NAME=VALUE", help=description
-    )
+def _copied(text: str) -> tuple[str, str]:
+    name, claim = options.pair(text) if "=" in text else (text.strip(), text)
+    return name, claim.strip()
 
 
 def _duration_option(flag: str, description: str) -> options.Decorator:
@@ -51,10 +49,10 @@ _OPTIONS = (
         metavar="NAME=VALUE",
         help="The claim that names the workload.",
     ),
-    _pairs_option(
+    options.pairs_option(
         "--claim", "claims", "Require this too. A repeated NAME may have any of its values."
     ),
-    _pairs_option("--claim-glob", "globs", "Require this too, with * as a wildcard."),
+    options.pairs_option("--claim-glob", "globs", "Require this too, with * as a wildcard."),
     click.option("--audience", help="The tokens' audience, in place of the exchange URL."),
     click.option("--jwks-uri", metavar="URL", help="The issuer's keys, in place of discovery."),
     click.option("--jwks", "jwks_file", metavar="FILE", help="The issuer's keys, inline."),
@@ -65,7 +63,22 @@ _OPTIONS = (
     click.option("--plaintext", "plaintext_file", metavar="FILE", help="What to sign."),
     click.option("--text", help="What to sign, given here."),
     click.option("--kliento-audience", help="Sign a Kliento token for this audience."),
-    _pairs_option("--kliento-claim", "kliento_claims", "A claim of that Kliento token."),
+    options.pairs_option("--kliento-claim", "kliento_claims", "A claim of that Kliento token."),
+    click.option(
+        "--copy-claim",
+        "copied",
+        type=_copied,
+        multiple=True,
+        metavar="NAME[=CLAIM]",
+        help="Copy this claim of the token into a Kliento token or an attestation.",
+    ),
+    click.option(
+        "--api-scope",
+        "api_scopes",
+        multiple=True,
+        metavar="SCOPE",
+        help="Let its bundles call this server's API, within this scope. Repeat it for several.",
+    ),
     _duration_option("--ttl", "How long each signature lasts; at most, and by default, 1h."),
     click.option("--from", "spec_file", metavar="FILE", help="The whole spec in JSON, instead."),
 )
@@ -77,17 +90,33 @@ def spec_options(action: Callable[..., Any]) -> Callable[..., Any]:
     return action
 
 
-def spec_body(spec_file: str | None, **values: Any) -> Record:
-    return _Spec(**values).body() if spec_file is None else _from_file(spec_file, **values)
+def spec_body(server_url: Callable[[], str], spec_file: str | None, **values: Any) -> Record:
+    return (
+        _Spec(**values).body(server_url) if spec_file is None else _from_file(spec_file, **values)
+    )
 
 
 def spec_changes(
-    current: Callable[[], Record], dropped: tuple[str, ...], spec_file: str | None, **values: Any
+    current: Callable[[], Record],
+    dropped: tuple[str, ...],
+    uncopied: tuple[str, ...],
+    no_api_scopes: bool,
+    spec_file: str | None,
+    **values: Any,
 ) -> Record:
     """What to send so that only what the options name changes."""
-    if spec_file is None:
-        return _Spec(**values).changes(current, dropped)
-    return _from_file(spec_file, dropped=dropped, **values)
+    if spec_file is not None:
+        removals = (*dropped, *uncopied) or no_api_scopes or None
+        return _from_file(spec_file, removals=removals, **values)
+    spec = _Spec(**values)
+    changes = spec.changes(current, dropped)
+    if spec.copied or uncopied:
+        changes["copyClaims"] = _edited_copies(current(), spec.copied, uncopied)
+    if no_api_scopes and spec.api_scopes:
+        raise InvalidValue("Give either --api-scope or --no-api-scopes, and not both.")
+    if no_api_scopes or spec.api_scopes:
+        changes["apiScopes"] = spec.scopes()
+    return changes
 
 
 def _from_file(spec_file: str, name: str | None, **others: Any) -> Record:
@@ -120,11 +149,17 @@ class _Spec:
     text: str | None
     kliento_audience: str | None
     kliento_claims: Pairs
+    copied: Pairs
+    api_scopes: tuple[str, ...]
     ttl: int | None
 
-    def body(self) -> Record:
+    def body(self, server_url: Callable[[], str]) -> Record:
         if self.issuer is None or self.subject is None:
             raise InvalidValue("Say whose tokens to accept, with --issuer and --subject.")
+        if self.api_scopes and not self._names_a_plaintext():
+            return replace(self, kliento_audience=server_url()).body(server_url)
+        is_attestation = self.service_oid == ATTESTATION_SERVICE_OID
+        has_plaintext = self._names_a_plaintext() or self.kliento_claims or not is_attestation
         return given(
             name=self.name,
             auth={"type": "oidc-discovery"}
@@ -133,8 +168,16 @@ class _Spec:
                 self.service_oid, self.kliento_audience, "--kliento-audience"
             ),
             ttlSeconds=self.ttl,
-            plaintext=base64.b64encode(self._plaintext()).decode(),
+            plaintext=base64.b64encode(self._plaintext()).decode() if has_plaintext else None,
+            copyClaims=options.unique(self.copied) or None,
+            apiScopes=self.scopes(),
         )
+
+    def scopes(self) -> list[str] | None:
+        return [name for each in self.api_scopes for name in each.split(",")] or None
+
+    def _names_a_plaintext(self) -> bool:
+        return {self.plaintext_file, self.text, self.kliento_audience} != {None}
 
     def changes(self, current: Callable[[], Record], dropped: tuple[str, ...]) -> Record:
         changes = given(name=self.name, serviceOid=self.service_oid, ttlSeconds=self.ttl)
@@ -142,7 +185,7 @@ class _Spec:
             changes["serviceOid"] = options.service_or_kliento(
                 self.service_oid, self.kliento_audience, "--kliento-audience"
             )
-        if self.kliento_claims or {self.plaintext_file, self.text, self.kliento_audience} != {None}:
+        if self.kliento_claims or self._names_a_plaintext():
             changes["plaintext"] = base64.b64encode(self._plaintext()).decode()
         if (edits := self._auth()) or dropped:
             changes["auth"] = _edited(current()["auth"], edits, dropped)
@@ -180,6 +223,14 @@ class _Spec:
         raise InvalidValue(
             "Say what to sign, with one of --plaintext, --text and --kliento-audience."
         )
+
+
+def _edited_copies(spec: Record, copied: Pairs, uncopied: tuple[str, ...]) -> Record | None:
+    names = dict(spec.get("copyClaims") or {})
+    for name in uncopied:
+        if names.pop(name, None) is None:
+            raise InvalidValue(f"The spec copies no claim as `{name}`.")
+    return (names | options.unique(copied)) or None
 
 
 def _edited(auth: Record, edits: Record, dropped: tuple[str, ...]) -> Record:

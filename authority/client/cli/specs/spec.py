@@ -10,13 +10,14 @@ from authority.claim_conditions import describe_conditions
 from authority.client.cli import FAILED, api_commands, plaintexts
 from authority.client.cli.api_commands import MEMBER_HELP, Columns, Printer, managing
 from authority.client.cli.inputs import read_file
+from authority.client.cli.members import key_changes
 from authority.client.cli.specs.options import spec_body, spec_changes, spec_options
 from authority.client.cli.terminal import note, say, show_json
 from authority.client.management.api import Management, Record
 from authority.client.management.references import member_path
 from authority.client.management.spec_references import COLLECTION, spec_path, specs_path
 from authority.client.reading import read_token
-from authority.veraid import InvalidValue, decode_base64
+from authority.veraid import ATTESTATION_SERVICE_OID, InvalidValue, decode_base64
 
 
 def _options(spec: Record) -> object:
@@ -24,6 +25,17 @@ def _options(spec: Record) -> object:
     if not isinstance(auth, dict):
         return None
     return {name: value for name, value in auth.items() if not name.startswith(shown)}
+
+
+def _plaintext(spec: Record) -> str:
+    if spec.get("serviceOid") == ATTESTATION_SERVICE_OID:
+        return "the digests of the workload's files"
+    return plaintexts.summary(decode_base64(str(spec.get("plaintext", ""))))
+
+
+def _copied_claims(spec: Record) -> str | None:
+    pairs = (spec.get("copyClaims") or {}).items()
+    return ", ".join(name if name == claim else f"{name}={claim}" for name, claim in pairs) or None
 
 
 def _state(spec: Record) -> str:
@@ -46,7 +58,9 @@ _FIELDS: Columns = {
     "Member": "member",
     **_COLUMNS,
     "Options": _options,
-    "Plaintext": lambda spec: plaintexts.summary(decode_base64(str(spec.get("plaintext", "")))),
+    "Plaintext": _plaintext,
+    "Copies": _copied_claims,
+    "API scopes": lambda spec: ", ".join(map(str, spec.get("apiScopes") or ())) or None,
     "Created": "createdAt",
     "Path": "self",
 }
@@ -60,6 +74,9 @@ _spec_argument = click.argument("item_id", metavar="[SPEC]", required=False)
 @click.group("spec", epilog=f"{MEMBER_HELP} {_SPEC_HELP}")
 def command() -> None:
     """Manage signature specs. Each says whose tokens get which signature at its exchange URL."""
+
+
+command.add_command(key_changes.command_for(COLLECTION))
 
 
 @command.command("list")
@@ -80,10 +97,15 @@ def list_specs(api: Management, out: Printer, owner: str) -> None:
 @managing
 def create(api: Management, out: Printer, member: str, **values: Any) -> None:
     """Create a spec, and show its exchange URL."""
-    body = spec_body(**values)
+    body = spec_body(lambda: _public_url(api), **values)
     spec = api.create(f"{member_path(api, member)}/{COLLECTION}", body)
     out.one(spec, _FIELDS)
     _warn(spec)
+
+
+def _public_url(api: Management) -> str:
+    """The server may be reached here at another address than the one that it calls its own."""
+    return str(api.read("/.well-known/oauth-protected-resource").get("resource"))
 
 
 @command.command(epilog=_SPEC_HELP)
@@ -109,6 +131,10 @@ def show(api: Management, out: Printer, member: str, item_id: str | None) -> Non
 @_spec_argument
 @spec_options
 @click.option("--drop-claim", "dropped", multiple=True, metavar="NAME", help="Stop requiring it.")
+@click.option(
+    "--drop-copy-claim", "uncopied", multiple=True, metavar="NAME", help="Stop copying it."
+)
+@click.option("--no-api-scopes", is_flag=True, help="Stop its bundles from calling the API.")
 @managing
 def update(api: Management, _: Printer, member: str, item_id: str | None, **values: Any) -> None:
     """Change what the options name, and keep the rest and the exchange URL."""
@@ -178,6 +204,9 @@ def _show_checks(out: Printer, checks: list[Record]) -> None:
         if api_commands.field(check, "ok") is not True:
             say()
             out.one(check, _FAILURE_FIELDS)
+        elif check.get("name") == "copyClaims":
+            say()
+            out.one(check, {"Copied claims": "actual", "Left out": "detail"})
 
 
 @command.command(epilog=_SPEC_HELP)
