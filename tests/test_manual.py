@@ -7,8 +7,10 @@ import re
 import shlex
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
+import yaml
 from django.core.management import get_commands, load_command_class
 from jose import jwt
 
@@ -18,11 +20,14 @@ from authority.config.environment import Environment
 from authority.dnssec import Diagnosis, parse_trust_anchors
 from authority.sandbox.dns import DnsRoot
 from authority.veraid import TEST_SERVICE_OID, TxtRecordProblem, verify_signature_bundle
+from credentials.models import SignatureSpec
+from credentials.specs.admin.presets import snippet_for
 from orgs.dns.checks import CHAIN_EXPIRING
 from orgs.models import EventType
 from tests.support.api import spec_body
 from tests.support.command import VERAID
 from tests.support.installation import Installation
+from tests.support.platforms import PLATFORMS
 from tests.support.programs import ROOT, free_port, require_program
 from tests.support.sandbox import sandbox
 
@@ -107,7 +112,28 @@ def test_each_platforms_spec_is_accepted(tenants):
     for auth in guides:
         body = {**spec_body(""), "auth": json.loads(auth)}
         assert tenants.as_alice.create(f"{tenants.alice.path}/signature-specs", body)
-    assert len(guides) == 5
+    assert len(guides) == 8
+
+
+def test_actionlint_accepts_each_workflow(tmp_path):
+    """A snippet is the body of a job, and a workflow is put around it."""
+    spec = SignatureSpec(auth=PLATFORMS["github"].auth(SimpleNamespace(jwks_uri="")))
+    snippets = [snippet_for(spec)]
+    snippets += [
+        each for path in ROOT.glob("docs/*/*.md") for each in blocks(path.read_text(), "yaml")
+    ]
+    workflows = [each for each in map(yaml.safe_load, snippets) if {"steps", "jobs"} & set(each)]
+    for number, workflow in enumerate(workflows):
+        jobs = workflow.get("jobs") or {"job": {"runs-on": "ubuntu-latest", **workflow}}
+        for job in jobs.values():
+            assert job["permissions"].keys() == {"contents", "id-token"}
+        on = workflow.get(True, "push")  # To YAML 1.1, the key `on` is true.
+        (tmp_path / f"{number}.yml").write_text(yaml.safe_dump({"on": on, "jobs": jobs}))
+
+    command = [require_program("actionlint", "actionlint from conda-forge"), *tmp_path.iterdir()]
+    done = subprocess.run(command, capture_output=True, text=True)
+
+    assert (done.returncode, len(workflows)) == (0, 5), done.stdout
 
 
 def test_the_walk_through_ends_in_a_bundle_that_verifies(tmp_path, provider):
@@ -153,6 +179,7 @@ def test_the_examples_run_in_the_sandbox(tmp_path):
     steps = [
         *blocks(page("reference/cli"), "sh"),
         *blocks(section("reference/authentication", "API keys"), "sh"),
+        *blocks(page("veraid/attestations"), "sh"),
         *blocks(section("veraid/bridge", "Getting a token"), "sh"),
         f"export EXCHANGE_URL; {shlex.quote(sys.executable)} ../examples.py",
     ]

@@ -26,6 +26,8 @@ def test_the_printed_lines_work_and_new_orgs_are_published_and_kept(tmp_path):
         assert re.findall("Status: (completed|failed)", shown) == ["completed", "failed"]
         assert "The credential has been revoked" in shown
         assert "alice@example.com" in shown
+        assert "Valid: signed by ci@example.com" in shown
+        assert 'commit = "c0ffee"' in shown
         assert "/schemas/example.com:badge/1" in shown
         assert "Alice" in shown
         token = paste([*(line for line in lines if "export" in line), "echo $VERAID_ADMIN_TOKEN"])

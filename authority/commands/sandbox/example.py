@@ -3,11 +3,12 @@
 import secrets
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from django.contrib.auth.models import User
 from django.db import connection
 
-from authority.veraid import TEST_SERVICE_OID
+from authority.veraid import ATTESTATION_SERVICE_OID, TEST_SERVICE_OID
 from credentials.models import SignatureSpec
 from credentials.specs.operations import create_spec
 from credentials.wallet.models import CredentialType
@@ -15,7 +16,7 @@ from credentials.wallet.types.operations import create_type
 from orgs.access.actors import Actor
 from orgs.members.api_keys.operations import create_api_key
 from orgs.members.operations import create_member
-from orgs.models import Org, Role, SigningKey, WalletProfile
+from orgs.models import Member, Org, Role, SigningKey, WalletProfile
 from orgs.models.members import api_key_digest
 from orgs.operations import create_org, update_org
 from orgs.sign_in.events import recording_saved_logins
@@ -26,6 +27,8 @@ WORKLOAD = "my-workload"
 LOGIN = "admin"
 BADGE = "badge"
 
+_ACTOR = Actor.of_command("sandbox")
+_RELEASER_NAME = "ci"
 _ISSUER_NAME = "badge-office"
 _BADGE_SCHEMA = {
     "type": "object",
@@ -40,35 +43,43 @@ _BADGE_SCHEMA = {
 
 def ensure_example(issuer: str) -> SignatureSpec:
     """Make whatever is missing, since the user may have deleted any of it."""
-    actor = Actor.of_command("sandbox")
-    org = Org.objects.filter(name=ORG_NAME).first() or create_org(actor, ORG_NAME)
-    member = org.members.filter(folded_name=MEMBER_NAME).first() or create_member(
-        actor, org, name=MEMBER_NAME, role=Role.REGULAR
-    )
+    org = Org.objects.filter(name=ORG_NAME).first() or create_org(_ACTOR, ORG_NAME)
+    member = _ensure_member(org, MEMBER_NAME, Role.REGULAR)
+    return _ensure_spec(member, issuer, TEST_SERVICE_OID, plaintext=b"Hello world")
+
+
+def ensure_release_example(org: Org, issuer: str) -> SignatureSpec:
+    member = _ensure_member(org, _RELEASER_NAME, Role.REGULAR)
+    copied = {"repository": "repository", "commit": "sha"}
+    return _ensure_spec(member, issuer, ATTESTATION_SERVICE_OID, copy_claims=copied)
+
+
+def _ensure_member(org: Org, name: str, role: Role) -> Member:
+    member = org.members.filter(folded_name=name).first()
+    return member or create_member(_ACTOR, org, name=name, role=role)
+
+
+def _ensure_spec(member: Member, issuer: str, service_oid: str, **content: Any) -> SignatureSpec:
     auth = {"providerIssuerUrl": issuer, "jwtSubjectClaim": "sub", "jwtSubjectValue": WORKLOAD}
     specs = member.signature_specs.filter(**{f"auth__{name}": auth[name] for name in auth})
-    return specs.first() or create_spec(
-        actor, member, auth=auth, service_oid=TEST_SERVICE_OID, plaintext=b"Hello world"
-    )
+    spec = specs.filter(service_oid=service_oid).first()
+    return spec or create_spec(_ACTOR, member, auth=auth, service_oid=service_oid, **content)
 
 
 def ensure_wallet_example(org: Org, api_key_file: Path) -> None:
     """A profile, a type, and in the file an API key that can offer it."""
-    actor = Actor.of_command("sandbox")
     if not org.wallet_profile:
-        update_org(actor, org, wallet_profile=WalletProfile.HAIP)
+        update_org(_ACTOR, org, wallet_profile=WalletProfile.HAIP)
     badges = CredentialType.objects.filter(org_name=org.name, name=BADGE)
     if not badges.filter(org=org, deleted_at=None).exists():
         taken = set(badges.values_list("version", flat=True))  # A deleted version stays taken.
         version = next(str(number) for number in count(1) if str(number) not in taken)
-        create_type(actor, org, BADGE, version, _BADGE_SCHEMA, display_name="Staff badge")
-    issuer = org.members.filter(folded_name=_ISSUER_NAME).first() or create_member(
-        actor, org, name=_ISSUER_NAME, role=Role.ORG_ADMIN
-    )
+        create_type(_ACTOR, org, BADGE, version, _BADGE_SCHEMA, display_name="Staff badge")
+    issuer = _ensure_member(org, _ISSUER_NAME, Role.ORG_ADMIN)
     saved = api_key_file.read_text(errors="replace").strip() if api_key_file.exists() else ""
     if not issuer.api_keys.filter(key_sha256=api_key_digest(saved)).exists():
         api_key_file.touch(mode=0o600)
-        api_key_file.write_text(create_api_key(actor, issuer, "sandbox")[1] + "\n")
+        api_key_file.write_text(create_api_key(_ACTOR, issuer, "sandbox")[1] + "\n")
 
 
 def renew_login() -> str:

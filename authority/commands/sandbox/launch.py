@@ -37,11 +37,12 @@ def run_sandbox(folder: Path, bind: str, *, once: bool) -> None:
         startup.prepare()
         spec = example.ensure_example(provider.issuer)
         example.ensure_wallet_example(spec.member.org, folder / API_KEY_FILE_NAME)
+        release = example.ensure_release_example(spec.member.org, provider.issuer)
         with _serving(address) as process:
             if once:
                 tour.show_exchange(spec, provider)
                 return
-            tour.show_next_steps(spec, provider, folder, example.renew_login())
+            tour.show_next_steps(spec, release, provider, folder, example.renew_login())
             if process.wait():
                 raise CommandError("The server stopped; its log is above.")
 

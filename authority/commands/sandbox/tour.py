@@ -31,6 +31,14 @@ Paste these in another terminal. They get a workload's token, exchange it, and v
   {exchange}
   {veraid} verify {bundle} --service {service_oid} --trust-anchors {anchors}
 
+These sign a release as {releaser}, as a CI job would, and check the file and its commit:
+
+  RUN=$(curl -sS '{issuer}/token?sub={workload}&repository=acme/app&sha=c0ffee\
+&audience={release_url}')
+  VERAID_TOKEN=$RUN {veraid} attest {release_url} {artifact} -o {attestation}
+  {veraid} verify {attestation} --artifact {artifact} --signer {releaser} \
+--claim commit=c0ffee --trust-anchors {anchors}
+
 These call the management API as a super admin ({url}/docs describes it):
 
   export VERAID_URL='{url}'
@@ -58,7 +66,10 @@ with --trust-anchors, as above.
 """
 
 
-def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path, password: str) -> None:
+def show_next_steps(
+    spec: SignatureSpec, release: SignatureSpec, provider: Provider, folder: Path, password: str
+) -> None:
+    (artifact := folder / "app-1.2.txt").write_text("Version 1.2 of the app\n")
     installed = Path(sys.executable).with_name("veraid")
     steps = _NEXT_STEPS.format(
         url=current_config().public_url,
@@ -71,6 +82,10 @@ def show_next_steps(spec: SignatureSpec, provider: Provider, folder: Path, passw
         exchange=exchange_with_curl(spec.exchange_url, str(folder / "hello.der")),
         bundle=shlex.quote(str(folder / "hello.der")),
         veraid=shlex.quote(str(installed)) if installed.exists() else "veraid",
+        releaser=release.member,
+        release_url=release.exchange_url,
+        artifact=shlex.quote(str(artifact)),
+        attestation=shlex.quote(str(folder / "app-1.2.der")),
         service_oid=spec.service_oid,
         anchors=shlex.quote(str(folder / ANCHORS_FILE_NAME)),
         folder=shlex.quote(str(folder)),
