@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from django.db import IntegrityError
 from django.http import HttpRequest
 from django.utils import timezone
 
-from authority import sdjwt
+from authority import jose, sdjwt
 from authority.api.bodies import read_json
 from authority.api.problems import Problem, ProblemType
 from authority.oidc.dpop_proofs import DpopProof
@@ -18,6 +19,7 @@ from credentials.rate_limit import allowance
 from credentials.wallet.errors import WalletError
 from credentials.wallet.keys.lifecycle import Overtaken
 from credentials.wallet.keys.operations import prepare_to_sign
+from credentials.wallet.keys.signers import WalletIssuer
 from credentials.wallet.models import IssuedCredential, Offer, OfferState
 from credentials.wallet.offers.operations import find_offer, secrets_of
 from credentials.wallet.openid4vci.access_tokens import (
@@ -140,7 +142,7 @@ def _sign_and_record(
     ]
     credentials = [
         sdjwt.issue_credential(
-            issuer.signer,
+            _signer_for(holder, issuer),
             issuer=issuer.iss,
             vct=offer.type.vct,
             claims=hidden.claims,
@@ -164,6 +166,21 @@ def _sign_and_record(
         for row, credential in zip(rows, credentials, strict=True):
             _record(actor, offer, hidden.made_via, row, credential)
     return credentials
+
+
+def _signer_for(holder: Holder, issuer: WalletIssuer) -> jose.Signer:
+    """An offer was checked to fit the key store with a JWK in it, but a DID can be longer."""
+    limit = issuer.max_message_bytes if holder.did else None
+
+    def sign(message: bytes) -> bytes:
+        if limit and len(message) > limit:
+            detail = (
+                "The org cannot sign this credential with so long a DID. Send the key as a jwk."
+            )
+            raise Refusal(WalletError.INVALID_PROOF, detail)
+        return issuer.signer.sign(message)
+
+    return replace(issuer.signer, sign=sign)
 
 
 def _validity(now: datetime, ttl_seconds: int, limit: datetime | None) -> tuple[datetime, datetime]:

@@ -8,6 +8,7 @@ import time_machine
 from django.apps import apps
 from structlog.testing import capture_logs
 
+from authority.jose import to_base64url, write_json
 from authority.keystores import SoftwareKeyStore, WrongMasterKey
 from credentials.wallet import jobs
 from credentials.wallet.models import AuthorizationRequest, Offer
@@ -168,7 +169,11 @@ def test_what_is_offered_fits_a_store_that_signs_only_short_messages(issuer, mon
         assert "key store can sign at most" in response.json()["detail"]
         claims.popitem()
 
-    text = issuer.issue(claims)
+    wallet = issuer.start(claims).with_token()
+    long_did = "did:jwk:" + to_base64url(write_json(wallet.key.public_key.jwk | {"kid": "k" * 300}))
+    refused = wallet.credential(wallet.proof(header={"jwk": None, "kid": long_did}))
+    assert "so long a DID" in refused.json()["error_description"]
+    text = wallet.collect()
 
     assert 3900 < text.partition("~")[0].rindex(".") <= 4096
     assert status_of(text)["idx"] < 8192
