@@ -16,7 +16,7 @@ from credentials.wallet.status import admin as issued_pages
 from credentials.wallet.trust import admin as trust_pages
 from credentials.wallet.types.admin import CredentialTypes
 from orgs.models import Member, Org
-from orgs.pages.extension_points import MEMBER_CARDS, ORG_LINKS
+from orgs.pages.extension_points import MEMBER_CARDS, ORG_LINKS, ORG_NOTICES
 
 site.add_section(50, CredentialType, CredentialTypes, group="Wallets")
 site.add_section(52, Offer, Offers, group="Wallets")
@@ -29,4 +29,5 @@ site.add_row_page(Org, "wallet", profile_page.show)
 
 ORG_LINKS.add(50, lambda _, org: ("Wallets", url_of(org, "wallet")))
 ORG_LINKS.add(52, lambda _, org: ("Trusted issuers", list_url(TrustedIssuer, org=org.id)))
+ORG_NOTICES.add(50, profile_page.notice)
 MEMBER_CARDS.add(35, issued_pages.card)

@@ -26,7 +26,7 @@ from orgs.keys import admin as key_rotation
 from orgs.models import Member, Org, SigningKey
 from orgs.operations import DEFAULT_KEY_SIZE, create_org, delete_org, update_org
 from orgs.pages.actors import actor_of
-from orgs.pages.extension_points import ORG_HOLDINGS, ORG_LINKS
+from orgs.pages.extension_points import ORG_HOLDINGS, ORG_LINKS, ORG_NOTICES
 from orgs.pages.fields import key_size_field
 from orgs.pages.holdings import counted_subjects
 from orgs.pages.searching import as_org_name
@@ -93,6 +93,7 @@ def show(request: HttpRequest, org: Org) -> HttpResponse:
         org=org,
         form=form,
         related=dict(ORG_LINKS.parts(request, org)),
+        notices=ORG_NOTICES.parts(request, org),
         **overview(request, org),
     )
 

@@ -9,6 +9,7 @@ from orgs.models import Member, MemberKey, Org
 # Each a label and a URL.
 ORG_LINKS: Slot[Org, tuple[str, str]] = Slot()
 # Each a fragment of HTML.
+ORG_NOTICES: Slot[Org, str] = Slot()
 MEMBER_CARDS: Slot[Member, str] = Slot()
 PUBLIC_KEY_BUTTONS: Slot[MemberKey, str] = Slot()
 

@@ -7,6 +7,7 @@ from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.utils.html import format_html
 
 from authority.admin.confirming import is_confirmed
 from authority.admin.forms import EditForm, OperationForm, text_area
@@ -14,7 +15,12 @@ from authority.admin.pages import list_url, render, reporting, status, url_of
 from authority.api.problems import field_problem
 from credentials.wallet.keys import consequences
 from credentials.wallet.keys.lifecycle import active_key
-from credentials.wallet.keys.operations import describe_wallet, rotate_keys, set_certificate_chain
+from credentials.wallet.keys.operations import (
+    describe_wallet,
+    lacks_providers,
+    rotate_keys,
+    set_certificate_chain,
+)
 from credentials.wallet.models import CredentialType, IssuedCredential, KeyPurpose, Offer
 from credentials.wallet.types.operations import live_types
 from orgs.models import Org, WalletProfile
@@ -138,6 +144,17 @@ def show(request: HttpRequest, org: Org) -> HttpResponse:
         if response := shown[sent].submit(operate):
             return response
     return _render(request, org, forms=shown, form=shown.get(sent), key=key)
+
+
+def notice(request: HttpRequest, org: Org) -> str | None:
+    """For the org's own page."""
+    if not lacks_providers(org):
+        return None
+    return format_html(
+        '<p class="notice info">The EU\'s reference wallets will refuse this org until it has '
+        '<a href="{}">wallet providers</a>.</p>',
+        url_of(org, "wallet"),
+    )
 
 
 def _confirm_profile(

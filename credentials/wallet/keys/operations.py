@@ -86,9 +86,13 @@ def describe_wallet(org: Org) -> WalletDescription:
     if not (key := lifecycle.active_key(org, KeyPurpose.HAIP) if is_haip else None):
         return WalletDescription(*names, did_of(org.name), root_pem(org))
     csr = certification.signing_request_pem(key, org.name)
-    warnings = () if org.wallet_providers_pem else (_NO_PROVIDERS,)
-    chain = key.certificates_pem
+    chain, warnings = key.certificates_pem, (_NO_PROVIDERS,) if lacks_providers(org) else ()
     return WalletDescription(*names, did_of(org.name), root_pem(org), chain, csr, warnings)
+
+
+def lacks_providers(org: Org) -> bool:
+    """HAIP demands attestation, so some of the wallets that the profile is for insist on it."""
+    return org.wallet_profile == WalletProfile.HAIP and not org.wallet_providers_pem
 
 
 def root_pem(org: Org) -> str:

@@ -199,10 +199,12 @@ def test_a_tenants_text_stays_text_and_no_claim_shows(tenants, issuer, browser):
 def test_the_orgs_page_says_who_will_refuse_it_and_sets_signed_metadata(tenants, haip, browser):
     url, warning = url_of(tenants.org, "wallet"), "reference wallets"
     assert warning in browser.read(url).words
+    assert warning in browser.read(url_of(tenants.org)).words
 
     fields = {"wallet_providers": CertificateAuthority().pem, "signed_metadata": "on"}
     assert warning not in browser.submit(url, wallet_profile="haip", **fields).words
 
+    assert warning not in browser.read(url_of(tenants.org)).words
     assert haip.api.read(haip.path)["signedMetadata"] is True
 
 
