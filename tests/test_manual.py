@@ -19,7 +19,12 @@ from authority.config import read_config
 from authority.config.environment import Environment
 from authority.dnssec import Diagnosis, parse_trust_anchors
 from authority.sandbox.dns import DnsRoot
-from authority.veraid import TEST_SERVICE_OID, TxtRecordProblem, verify_signature_bundle
+from authority.veraid import (
+    ATTESTATION_SERVICE_OID,
+    TEST_SERVICE_OID,
+    TxtRecordProblem,
+    verify_signature_bundle,
+)
 from credentials.models import SignatureSpec
 from credentials.specs.admin.presets import snippet_for
 from orgs.dns.checks import CHAIN_EXPIRING
@@ -117,8 +122,9 @@ def test_each_platforms_spec_is_accepted(tenants):
 
 def test_actionlint_accepts_each_workflow(tmp_path):
     """A snippet is the body of a job, and a workflow is put around it."""
-    spec = SignatureSpec(auth=PLATFORMS["github"].auth(SimpleNamespace(jwks_uri="")))
-    snippets = [snippet_for(spec)]
+    auth = PLATFORMS["github"].auth(SimpleNamespace(jwks_uri=""))
+    kinds = {}, {"service_oid": ATTESTATION_SERVICE_OID}, {"api_scopes": ["read"]}
+    snippets = [snippet_for(SignatureSpec(auth=auth, **kind)) for kind in kinds]
     snippets += [
         each for path in ROOT.glob("docs/*/*.md") for each in blocks(path.read_text(), "yaml")
     ]
@@ -133,7 +139,7 @@ def test_actionlint_accepts_each_workflow(tmp_path):
     command = [require_program("actionlint", "actionlint from conda-forge"), *tmp_path.iterdir()]
     done = subprocess.run(command, capture_output=True, text=True)
 
-    assert (done.returncode, len(workflows)) == (0, 5), done.stdout
+    assert (done.returncode, len(workflows)) == (0, 7), done.stdout
 
 
 def test_the_walk_through_ends_in_a_bundle_that_verifies(tmp_path, provider):

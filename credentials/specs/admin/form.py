@@ -1,43 +1,34 @@
-"""The form for a signature spec: empty, or filled in from one to be edited or duplicated."""
+"""The form for a signature spec."""
 
-import base64
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 from django import forms
 
 from authority.admin.forms import OperationForm, text_area
-from authority.admin.pages import as_json
-from authority.api.problems import Problem, ProblemType, checking, field_problem
+from authority.api.problems import checking, field_problem
 from authority.config import current_config
 from authority.oidc import KeySet
 from authority.text import storable
 from authority.veraid import (
     ATTESTATION_SERVICE_OID,
     KLIENTO_SERVICE_OID,
-    VerificationError,
     kliento_plaintext,
 )
 from authority.veraid.armor import decode_plaintext
-from authority.veraid.kliento_tokens import read_kliento_plaintext
-from credentials.models import SignatureSpec
 from credentials.specs.admin.condition_rows import (
     ConditionsField,
-    Row,
-    as_rows,
     read_json_object,
     shown_rows,
 )
-from credentials.specs.admin.presets import PLATFORMS, Platform
+from credentials.specs.admin.presets import Platform
 from credentials.specs.rules import MAX_TTL_SECONDS
 from credentials.specs.serializers import SpecAuthSerializer
 from orgs.members.public_keys.operations import check_service_oid
-from orgs.models import Event, EventType
 from orgs.pages.fields import SCOPE_CHOICES, service_field
 
 # The choices of what to sign that imply a service.
-_SERVICES = {
+IMPLIED_SERVICES = {
     "kliento": KLIENTO_SERVICE_OID,
     "attestation": ATTESTATION_SERVICE_OID,
     "api": KLIENTO_SERVICE_OID,
@@ -115,12 +106,12 @@ class SpecForm(OperationForm):
     copy_claims = CopiedClaimsField(
         label="Claims to copy",
         required=False,
-        widget=text_area(4),
+        widget=text_area(9),
         help_text="The signature then says which run it came from. Give a line for each claim of "
-        "the token, such as ref, or commit = sha to rename it. Text and bytes cannot carry claims.",
+        "the token, such as ref, or commit = sha to rename it. Only Kliento and attestations take them.",
     )
     api_scopes = forms.MultipleChoiceField(
-        label="With API access, it may be used for",
+        label="Its API access may be used for",
         required=False,
         choices=SCOPE_CHOICES,
         widget=forms.CheckboxSelectMultiple,
@@ -214,10 +205,8 @@ class SpecForm(OperationForm):
     def _copy_claims(self) -> dict[str, str] | None:
         """A preset's own claims are left out where they cannot be signed. Typed ones are not."""
         copied: dict[str, str] | None = self.cleaned_data["copy_claims"]
-        is_presets = copied == self.platform.copy_claims
-        return (
-            None if is_presets and self.cleaned_data["plaintext_kind"] not in _SERVICES else copied
-        )
+        can_copy = self._service_oid() in IMPLIED_SERVICES.values()
+        return copied if can_copy or copied != self.platform.copy_claims else None
 
     def _api_scopes(self) -> list[str]:
         scopes: list[str] = self.cleaned_data["api_scopes"]
@@ -250,7 +239,7 @@ class SpecForm(OperationForm):
 
     def _service_oid(self) -> str:
         typed: str = self.cleaned_data["service_oid"]
-        implied = _SERVICES.get(self.cleaned_data["plaintext_kind"])
+        implied = IMPLIED_SERVICES.get(self.cleaned_data["plaintext_kind"])
         if implied and typed and check_service_oid(typed) != implied:
             raise field_problem(
                 "serviceOid", "What you chose to sign has its own: leave this empty."
@@ -261,98 +250,3 @@ class SpecForm(OperationForm):
 def _initial_of(platform: Platform) -> dict[str, Any]:
     copied = {"copy_claims": as_lines(platform.copy_claims)} if platform.copy_claims else {}
     return {**platform.initial, **copied}
-
-
-class FilledSpecForm(SpecForm):
-    """The form tidies what is typed, so a rule that was not touched is kept exactly as stored."""
-
-    def __init__(self, *arguments: Any, spec: SignatureSpec, **options: Any) -> None:
-        super().__init__(*arguments, platform=PLATFORMS["other"], **options)
-        self.spec = spec
-        kind, plaintext = _typed_plaintext(spec)
-        self.initial = {
-            **{self.field_for(name) or name: value for name, value in spec.auth.items()},
-            "jwks": as_json(spec.auth["jwks"]) if "jwks" in spec.auth else "",
-            "name": spec.name,
-            "plaintext_kind": kind,
-            "plaintext": plaintext,
-            # Where the choice implies it, a filled box would only stand in the way of another.
-            "service_oid": "" if kind in _SERVICES else spec.service_oid,
-            "copy_claims": spec.copy_claims,
-            "api_scopes": spec.api_scopes,
-            "ttl_seconds": spec.lifetime_seconds,
-        }
-
-    def spec_arguments(self) -> dict[str, Any]:
-        arguments, stored = super().spec_arguments(), self.spec.auth
-        auth = {name: value for name, value in arguments["auth"].items() if value is not None}
-        auth = {name: value for name, value in stored.items() if not value} | auth
-        if self.data.get("jwt_subject_value") == stored["jwtSubjectValue"]:
-            auth["jwtSubjectValue"] = stored["jwtSubjectValue"]
-        typed = list(
-            zip(
-                *(self.request.POST.getlist(f"claims_{part}") for part in Row._fields), strict=False
-            )
-        )
-        for claim, comparison, values in as_rows(stored.get("claims")):
-            if (claim, comparison, "\r\n".join(values)) in typed and claim.strip() in auth.get(
-                "claims", ()
-            ):
-                del auth["claims"][claim.strip()]
-                auth["claims"][claim] = stored["claims"][claim]
-        return {**arguments, "auth": auth}
-
-
-class EditSpecForm(FilledSpecForm):
-    """It carries what it was opened with, so that it cannot undo a change that was made since."""
-
-    opened_revision = forms.IntegerField(widget=forms.HiddenInput)
-    opened_name = forms.CharField(widget=forms.HiddenInput, required=False, empty_value=None)
-
-    def __init__(self, *arguments: Any, spec: SignatureSpec, **options: Any) -> None:
-        super().__init__(*arguments, spec=spec, **options)
-        self.initial.update(opened_revision=spec.revision, opened_name=spec.name)
-
-    def spec_arguments(self) -> dict[str, Any]:
-        arguments = super().spec_arguments()
-        if arguments["name"] == self.cleaned_data["opened_name"]:
-            del arguments["name"]
-        return arguments
-
-    def require_fresh(self, current: SignatureSpec) -> None:
-        if current.revision == (opened := self.cleaned_data["opened_revision"]):
-            return
-        edits = Event.objects.filter(
-            org_id=current.member.org_id, type=EventType.SIGNATURE_SPEC_UPDATED, target=current.path
-        )
-        since = [each for each in edits.order_by("-id")[:20] if each.details["revision"] > opened]
-        who = ", ".join(sorted({each.actor for each in since})) or "Someone"
-        what = ", ".join(sorted({name for each in since for name in each.details["changes"]}))
-        detail = (
-            f"{who} changed {what or 'this spec'} after you opened this form. "
-            "Open the spec again, and repeat your edit."
-        )
-        raise Problem(ProblemType.INVALID_REQUEST, detail)
-
-
-def as_text(plaintext: bytes) -> str | None:
-    """The plaintext as text, if a browser would show it and send it back unchanged."""
-    text = plaintext.decode(errors="surrogateescape")
-    return text if text.replace("\n", "").replace("\t", "").isprintable() else None
-
-
-def _typed_plaintext(spec: SignatureSpec) -> tuple[str, str]:
-    plaintext = bytes(spec.plaintext)
-    if spec.is_attestation:
-        return "attestation", ""
-    if spec.api_scopes and plaintext == kliento_plaintext(current_config().public_url):
-        return "api", ""
-    if spec.service_oid == KLIENTO_SERVICE_OID:
-        with suppress(VerificationError):
-            audience, _ = read_kliento_plaintext(plaintext)
-            is_typable = audience.isprintable() and audience.split() == [audience]
-            if is_typable and kliento_plaintext(audience) == plaintext:
-                return "kliento", audience
-    if (text := as_text(plaintext)) is not None:
-        return "text", text
-    return "base64", base64.b64encode(plaintext).decode()

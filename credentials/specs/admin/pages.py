@@ -24,7 +24,8 @@ from credentials.exchange.dry_run import try_token
 from credentials.models import SignatureSpec
 from credentials.specs.admin.check_wording import describe
 from credentials.specs.admin.condition_rows import as_rows
-from credentials.specs.admin.form import EditSpecForm, FilledSpecForm, SpecForm, as_text
+from credentials.specs.admin.filled_forms import EditSpecForm, FilledSpecForm, as_text
+from credentials.specs.admin.form import SpecForm
 from credentials.specs.admin.presets import PLATFORMS, platform_of, snippet_for
 from credentials.specs.operations import create_spec, delete_spec, describe_spec, update_spec
 from credentials.specs.refusals import latest_refusals

@@ -21,6 +21,13 @@ _ENTRA_HOSTS = (
     *("sts.chinacloudapi.cn", "login.partner.microsoftonline.cn"),
 )
 _AWS_HOST_END = ".tokens.sts.global.api.aws"
+_GITHUB_JOB = """\
+permissions:
+  contents: read
+  id-token: write
+steps:
+  - run: |
+"""
 _CIRCLECI = "oidc.circleci.com/"
 
 
@@ -35,6 +42,8 @@ class Platform:
     examples: Mapping[str, str] = field(default_factory=dict)
     required: tuple[str, ...] = ()
     copy_claims: Mapping[str, str] = field(default_factory=dict)
+    # Where the `veraid` command gets the token by itself, this is the snippet around it.
+    around_command: str | None = None
 
 
 def _same(*claims: str) -> dict[str, str]:
@@ -58,12 +67,8 @@ PLATFORMS = {
         "branch. Add one for environment or workflow_ref, or every workflow is accepted. "
         "This prints the id: gh api repos/OWNER/NAME --jq .id",
         "the job of your workflow",
-        """\
-permissions:
-  contents: read
-  id-token: write
-steps:
-  - run: |
+        _GITHUB_JOB
+        + """\
       TOKEN=$(curl -sS --fail-with-body \\
         -H "Authorization: Bearer $ACTIONS_ID_TOKEN_REQUEST_TOKEN" \\
         "$ACTIONS_ID_TOKEN_REQUEST_URL&audience={audience_in_url}" | jq -r '.value // error')
@@ -79,6 +84,7 @@ steps:
             "commit": "sha",
             **_same("ref", "workflow_ref", "event_name", "run_id", "run_attempt", "environment"),
         },
+        around_command=_GITHUB_JOB + "      {command}",
     ),
     "gitlab": Platform(
         "GitLab",
@@ -126,6 +132,7 @@ TOKEN=$(buildkite-agent oidc request-token --audience {audience_in_shell} --clai
             "commit": "build_commit",
             **_same("build_number", "job_id"),
         },
+        around_command="{command}",
     ),
     "circleci": Platform(
         "CircleCI",
@@ -154,6 +161,7 @@ TOKEN=$(circleci run oidc get --claims {audience_as_claims})
             name: _CIRCLECI + name
             for name in ("project-id", "vcs-origin", "vcs-ref", "workflow-id", "job-id")
         },
+        around_command="{command}",
     ),
     "aws": Platform(
         "AWS",
@@ -202,7 +210,7 @@ volumes:
             audience: {audience_in_yaml}
 containers:
   - name: app
-    image: curlimages/curl
+    image: {image}
     workingDir: /tmp
     volumeMounts:
       - name: veraid
@@ -268,8 +276,13 @@ def platform_of(auth: Mapping[str, Any]) -> Platform:
 def snippet_for(spec: SignatureSpec) -> str:
     """Any member can choose a spec's audience, so it is quoted for wherever it lands."""
     audience = spec.auth.get("audience", spec.exchange_url)
-    return platform_of(spec.auth).snippet.format(
-        exchange=_exchange_for(spec),
+    platform, command = platform_of(spec.auth), _command_for(spec)
+    if command and platform.around_command and "audience" not in spec.auth:
+        return platform.around_command.format(command=command)
+    with_token = command and f'VERAID_TOKEN="$TOKEN" {command}'
+    return platform.snippet.format(
+        exchange=with_token or exchange_with_curl(spec.exchange_url),
+        image="AN_IMAGE_WITH_VERAID" if command else "curlimages/curl",
         audience_as_claims=shlex.quote(json.dumps({"aud": audience})),
         audience_in_url=quote(audience, safe=":/"),
         audience_in_yaml=json.dumps(audience),
@@ -277,10 +290,9 @@ def snippet_for(spec: SignatureSpec) -> str:
     )
 
 
-def _exchange_for(spec: SignatureSpec) -> str:
+def _command_for(spec: SignatureSpec) -> str | None:
+    """The `veraid` command, for a spec that needs more than curl."""
     url = shlex.quote(spec.exchange_url)
     if spec.is_attestation:
-        return f'VERAID_TOKEN="$TOKEN" veraid attest {url} dist/* -o attestation.der'
-    if spec.api_scopes:
-        return f'VERAID_TOKEN="$TOKEN" VERAID_EXCHANGE_URL={url} veraid whoami'
-    return exchange_with_curl(spec.exchange_url)
+        return f"veraid attest {url} dist/* -o attestation.der"
+    return f"VERAID_EXCHANGE_URL={url} veraid whoami" if spec.api_scopes else None

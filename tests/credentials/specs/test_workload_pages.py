@@ -107,6 +107,9 @@ def test_only_a_presets_own_claims_give_way_to_plain_text(tenants, add):
     assert "Leave this empty" in add(plaintext_kind="attestation", plaintext="Hello").words
     add("github", **text)
     assert saved(tenants)["copyClaims"] is None
+    SignatureSpec.objects.all().delete()
+    add("github", plaintext='{"audience": "a", "claims": {"b": "c"}}', service_oid="kliento")
+    assert saved(tenants)["copyClaims"]["commit"] == "sha"
 
 
 def test_another_preset_replaces_the_claims_unless_they_were_typed(add):
