@@ -43,8 +43,9 @@ def validate_chain(
     The messages may be whole replies from a resolver, in any order and with others among them.
     """
     timeline = Timeline(start, end)
-    walk = Walk(read_answers(messages), as_trust_anchors(trust_anchors), timeline)
-    return walk.prove(parse_question(name, rdtype))
+    question = parse_question(name, rdtype)
+    answers = read_answers(messages, question.rdtype)
+    return Walk(answers, as_trust_anchors(trust_anchors), timeline).prove(question)
 
 
 def describe_chain(messages: Iterable[bytes]) -> tuple[Link, ...]:

@@ -28,6 +28,9 @@ MAX_RECORDS_PER_MESSAGE = 128
 MAX_RECORDS_PER_CHAIN = 512
 
 _HEADER = struct.Struct("!6H")  # RFC 1035, section 4.1.1.
+# In a chain, every owner is the question's name, so this pointer will do (RFC 1035, 4.1.4).
+_POINTER_TO_QUESTION = bytes([0xC0, _HEADER.size])
+_SPARE_READS = 256  # These are enough to follow one pointer to the longest name.
 _RCODE_MASK = 0xF
 _MAX_TTL_SECONDS = 2**31 - 1  # RFC 2181, section 8.
 
@@ -76,14 +79,19 @@ def _normalise_name(text: str) -> str:
         raise DnssecError(Diagnosis.MALFORMED_NAME, detail) from error
 
 
-def read_answers(messages: Iterable[bytes]) -> list[Answer]:
-    """Read each message that has a question, having first bounded the work."""
+def read_answers(messages: Iterable[bytes], rdtype: RdataType | None = None) -> list[Answer]:
+    """Read each message that has a question, having first bounded the work.
+
+    With `rdtype`, only the answers that can bear on a proof of that type are read. Some other
+    types take dnspython milliseconds for each record.
+    """
     wires = [bytes(message) for message in messages]
     if len(wires) > MAX_MESSAGES or sum(map(len, wires)) > MAX_CHAIN_BYTES:
         raise _too_large(f"{MAX_MESSAGES} messages or {MAX_CHAIN_BYTES} bytes")
     if sum(map(_count_records, wires)) > MAX_RECORDS_PER_CHAIN:
         raise _too_large(f"{MAX_RECORDS_PER_CHAIN} records")
-    return [answer for answer in map(_read_answer, wires) if answer is not None]
+    answers = (_read_answer(wire, rdtype) for wire in wires)
+    return [answer for answer in answers if answer is not None]
 
 
 def _count_records(wire: bytes) -> int:
@@ -99,21 +107,39 @@ def _count_records(wire: bytes) -> int:
     return int(answer_count)
 
 
+class _Parser(dns.wire.Parser):
+    """It makes about one read for each byte at most, though two bytes can point to 127 labels."""
+
+    def __init__(self, wire: bytes) -> None:
+        super().__init__(wire)
+        self.reads_left = len(wire) + _SPARE_READS
+
+    def get_bytes(self, size: int) -> bytes:
+        self.reads_left -= 1
+        if self.reads_left < 0:
+            raise dns.exception.FormError
+        return super().get_bytes(size)
+
+
 @functools.lru_cache(maxsize=256)
-def _read_answer(wire: bytes) -> Answer | None:
+def _read_answer(wire: bytes, proven_type: RdataType | None) -> Answer | None:
+    parser = _Parser(wire)
     try:
-        return _parse_answer(dns.wire.Parser(wire))
+        return _parse_answer(parser, proven_type)
     except (dns.exception.DNSException, ValueError) as error:
+        if parser.reads_left < 0:
+            raise _too_large("one label or string for each two bytes of a message") from None
         raise _malformed(str(error)) from error
 
 
-def _parse_answer(parser: dns.wire.Parser) -> Answer | None:
+def _parse_answer(parser: dns.wire.Parser, proven_type: RdataType | None) -> Answer | None:
     _, flags, question_count, answer_count, _, _ = parser.get_struct(_HEADER.format)
     if not question_count:
         return None
     name = parser.get_name(decompress=True).canonicalize()
     number, rdclass = parser.get_struct("!HH")
-    if rdclass != IN:
+    is_needed = proven_type is None or number in (proven_type, RdataType.DNSKEY, RdataType.DS)
+    if rdclass != IN or not is_needed:
         return None
     rdtype = RdataType.make(number)
     records = list(_parse_records(parser, answer_count, name, rdtype))
@@ -138,7 +164,11 @@ def _parse_records(
     and type that it meets, so strangers could fill our memory.
     """
     for _ in range(count):
-        owner = parser.get_name(decompress=True)
+        if parser.wire.startswith(_POINTER_TO_QUESTION, parser.current):
+            parser.get_bytes(len(_POINTER_TO_QUESTION))
+            owner = name
+        else:
+            owner = parser.get_name(decompress=True)
         rdtype, rdclass, ttl_seconds, size = parser.get_struct("!HHIH")
         if rdclass == IN and rdtype in (wanted, RdataType.RRSIG, RdataType.CNAME) and owner == name:
             with parser.restrict_to(size):
@@ -161,8 +191,7 @@ def write_message(rrset: dns.rrset.RRset, rrsig: RRSIG, ttl_seconds: int) -> byt
         struct.pack("!HH", rrset.rdtype, IN),
     ]
     records = sorted((rrset.rdtype, rdata.to_digestable()) for rdata in rrset)
-    # Every owner is the question's name, so a pointer to it will do (RFC 1035, section 4.1.4).
-    owner = b"\0" if rrset.name == dns.name.root else bytes([0xC0, _HEADER.size])
+    owner = b"\0" if rrset.name == dns.name.root else _POINTER_TO_QUESTION
     for rdtype, data in [*records, (RdataType.RRSIG, rrsig.to_digestable())]:
         parts += [owner, struct.pack("!HHIH", rdtype, IN, ttl_seconds, len(data)), data]
     return b"".join(parts)

@@ -272,6 +272,13 @@ def header(answer_count):
     return struct.pack("!6H", 0, 0, 0, answer_count, 0, 0)
 
 
+def about_a_long_name(rdtype, records):
+    """A message whose records, each a type and its data, all have one owner of 127 labels."""
+    head = struct.pack("!6H", 0, 0, 1, len(records), 0, 0) + b"\1a" * 127 + b"\0"
+    bodies = (b"\xc0\x0c" + struct.pack("!HHIH", t, 1, 1, len(data)) + data for t, data in records)
+    return head + struct.pack("!HH", rdtype, 1) + b"".join(bodies)
+
+
 DEEP = "a." * 20 + "com."
 EXCESSES = {
     "messages": lambda: {f"extra{n}": header(0) for n in range(128)},
@@ -279,6 +286,8 @@ EXCESSES = {
     "bytes in a message": lambda: {"extra": bytes(17000)},
     "records": lambda: {f"extra{n}": header(128) for n in range(4)},
     "records in a message": lambda: {"extra": header(129)},
+    "labels": lambda: {"extra": about_a_long_name(16, [(5, b"\xc0\x0c")] * 100)},
+    "strings": lambda: {"extra": about_a_long_name(16, [(16, bytes(9000))])},
     "keys": lambda: {"keys": with_org_keys(*(Key("example.com.").dnskey for _ in range(32)))},
     "keys with one tag": lambda: {"keys": with_org_keys(*keys_with_one_tag())},
     "signatures": lambda: {"txt": make_message(TXT, *(ORG.sign(TXT, 0, n) for n in range(9)))},
@@ -289,6 +298,12 @@ EXCESSES = {
 @pytest.mark.parametrize("excess", EXCESSES)
 def test_work_is_bounded(excess):
     assert diagnose(**EXCESSES[excess]())[0] == "chain-too-complex"
+
+
+def test_a_long_owner_costs_nothing_and_other_types_are_not_read():
+    many = about_a_long_name(16, [(16, b"\1%c" % number) for number in range(100)])
+    name_servers = about_a_long_name(2, [(2, b"\xc0\x0c")] * 100)
+    assert validate(many=many, name_servers=name_servers).rrset == TXT
 
 
 def test_strangers_classes_and_types_are_not_remembered():
