@@ -22,7 +22,10 @@ def paste(lines):
 def test_the_printed_lines_work_and_new_orgs_are_published_and_kept(tmp_path):
     port = free_port()
     with sandbox(tmp_path, port, from_nothing=True) as lines:
-        shown = paste([*lines, "set +e", *lines[-4:]])
+        shown = paste([*lines, "set +e", *lines[-8:-4]])
+        assert "x-veraid-signer: ci@example.com" in shown
+        assert '"repository":"acme/app"' in shown
+        assert lines[-1].endswith("/auth; kill $GATE")
         assert re.findall("Status: (completed|failed)", shown) == ["completed", "failed"]
         assert "The credential has been revoked" in shown
         assert "alice@example.com" in shown

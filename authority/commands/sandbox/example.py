@@ -8,7 +8,12 @@ from typing import Any
 from django.contrib.auth.models import User
 from django.db import connection
 
-from authority.veraid import ATTESTATION_SERVICE_OID, TEST_SERVICE_OID
+from authority.veraid import (
+    ATTESTATION_SERVICE_OID,
+    KLIENTO_SERVICE_OID,
+    TEST_SERVICE_OID,
+    kliento_plaintext,
+)
 from credentials.models import SignatureSpec
 from credentials.specs.operations import create_spec
 from credentials.wallet.models import CredentialType
@@ -26,6 +31,7 @@ MEMBER_NAME = "alice"
 WORKLOAD = "my-workload"
 LOGIN = "admin"
 BADGE = "badge"
+PARTNER = "https://api.example.com"
 
 _ACTOR = Actor.of_command("sandbox")
 _RELEASER_NAME = "ci"
@@ -52,6 +58,12 @@ def ensure_release_example(org: Org, issuer: str) -> SignatureSpec:
     member = _ensure_member(org, _RELEASER_NAME, Role.REGULAR)
     copied = {"repository": "repository", "commit": "sha"}
     return _ensure_spec(member, issuer, ATTESTATION_SERVICE_OID, copy_claims=copied)
+
+
+def ensure_call_example(org: Org, issuer: str) -> SignatureSpec:
+    member = _ensure_member(org, _RELEASER_NAME, Role.REGULAR)
+    content = {"plaintext": kliento_plaintext(PARTNER), "copy_claims": {"repository": "repository"}}
+    return _ensure_spec(member, issuer, KLIENTO_SERVICE_OID, **content)
 
 
 def _ensure_member(org: Org, name: str, role: Role) -> Member:

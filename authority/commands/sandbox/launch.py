@@ -38,11 +38,13 @@ def run_sandbox(folder: Path, bind: str, *, once: bool) -> None:
         spec = example.ensure_example(provider.issuer)
         example.ensure_wallet_example(spec.member.org, folder / API_KEY_FILE_NAME)
         release = example.ensure_release_example(spec.member.org, provider.issuer)
+        call = example.ensure_call_example(spec.member.org, provider.issuer)
         with _serving(address) as process:
             if once:
                 tour.show_exchange(spec, provider)
                 return
-            tour.show_next_steps(spec, release, provider, folder, example.renew_login())
+            gate, password = _gate_address(folder), example.renew_login()
+            tour.show_next_steps(spec, release, call, gate, provider, folder, password)
             if process.wait():
                 raise CommandError("The server stopped; its log is above.")
 
@@ -62,6 +64,16 @@ def _free_loopback_address(bind: str) -> str:
             return gunicorn_app.address_of(host, listener)
     except (ValueError, OSError) as error:
         raise CommandError(f"--bind {bind}: {error}") from None
+
+
+def _gate_address(folder: Path) -> str:
+    """A free one for the tour's gate: the last if possible, so that old lines can be pasted."""
+    file = folder / "gate-address"
+    try:
+        return _free_loopback_address(file.read_text(errors="replace"))
+    except (OSError, CommandError):
+        file.write_text(address := _free_loopback_address("127.0.0.1:0"))
+        return address
 
 
 @contextmanager

@@ -61,13 +61,28 @@ These ask for the badge, present it, show each check, and revoke it. Paste them 
   VERAID_API_KEY=$(cat {api_key}) {veraid} wallet result "${{ASKED% *}}"
   {veraid} wallet revoke {org} --member {member} --yes
 
+Last, these start a partner's gate, call it as {releaser}, show its answer, and stop it:
+
+  {veraid} gate --bind {gate} --audience {partner} --signer '*@{org}' \
+--claim repository=acme/app --trust-anchors {anchors} >{gate_log} 2>&1 & GATE=$!
+  JOB=$(curl -sS '{issuer}/token?sub={workload}&repository=acme/app&audience={call_url}')
+  KLIENTO=$(VERAID_TOKEN=$JOB {veraid} exchange {call_url} --base64)
+  curl -si --retry 9 --retry-connrefused --retry-delay 1 -H "Authorization: Kliento $KLIENTO" \
+http://{gate}/auth; kill $GATE
+
 A token lasts five minutes: paste its line again for another. The sandbox's bundles verify only
 with --trust-anchors, as above.
 """
 
 
 def show_next_steps(
-    spec: SignatureSpec, release: SignatureSpec, provider: Provider, folder: Path, password: str
+    spec: SignatureSpec,
+    release: SignatureSpec,
+    call: SignatureSpec,
+    gate_address: str,
+    provider: Provider,
+    folder: Path,
+    password: str,
 ) -> None:
     (artifact := folder / "app-1.2.txt").write_text("Version 1.2 of the app\n")
     installed = Path(sys.executable).with_name("veraid")
@@ -86,6 +101,10 @@ def show_next_steps(
         release_url=release.exchange_url,
         artifact=shlex.quote(str(artifact)),
         attestation=shlex.quote(str(folder / "app-1.2.der")),
+        call_url=call.exchange_url,
+        partner=example.PARTNER,
+        gate=gate_address,
+        gate_log=shlex.quote(str(folder / "gate.log")),
         service_oid=spec.service_oid,
         anchors=shlex.quote(str(folder / ANCHORS_FILE_NAME)),
         folder=shlex.quote(str(folder)),
