@@ -27,6 +27,7 @@ from tests.support.programs import (
     running,
     wait_until,
 )
+from tests.support.workloads import RUN, attestation_spec
 
 PIP = [sys.executable, "-m", "pip", "-q"]
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation"]
@@ -126,7 +127,7 @@ class SmallInstall:
 
 
 @pytest.mark.slow
-def test_the_small_package_alone_exchanges_verifies_and_runs_the_gate(tmp_path, provider):
+def test_the_small_package_alone_exchanges_checks_an_attestation_and_is_a_gate(tmp_path, provider):
     veraid = SmallInstall(tmp_path / "venv", ROOT / "authority" / "client")
 
     everything = [veraid.package, *veraid.dependencies.values()]
@@ -137,7 +138,13 @@ def test_the_small_package_alone_exchanges_verifies_and_runs_the_gate(tmp_path, 
     top_level = {file.parts[0] for file in veraid.package.files} - {".."}
     assert {name for name in top_level if not name.endswith(".dist-info")} == {"authority"}
     assert [each.name for each in veraid.package.entry_points] == ["veraid"]
-    run(veraid.python, "-c", "from authority.client import *", cwd=tmp_path, env={})
+    run(
+        veraid.python,
+        "-c",
+        "import authority.veraid.timestamps; from authority.client import *",
+        cwd=tmp_path,
+        env={},
+    )
 
     (tmp_path / "server").mkdir()
     with serving(tmp_path / "server", provider) as server:
@@ -145,11 +152,18 @@ def test_the_small_package_alone_exchanges_verifies_and_runs_the_gate(tmp_path, 
         plaintext = kliento_plaintext(AUDIENCE)
         spec = server.add_spec(member, service_oid=KLIENTO_SERVICE_OID, plaintext=plaintext)
         token = veraid("exchange", spec["exchangeUrl"], "--base64", VERAID_TOKEN=server.token(spec))
+        release = server.root.create(member["signatureSpecs"], attestation_spec(provider.issuer))
+        (tmp_path / "app.whl").write_text("The release")
+        attest = "attest", release["exchangeUrl"], "app.whl", "-o", "attestation"
+        veraid(*attest, VERAID_TOKEN=server.token(release, **RUN))
         anchors = server.installation.dns.trust_anchors_text
 
     options = policy_options(tmp_path, anchors)
     (tmp_path / "token").write_text(token)
     assert veraid("verify", "token", *options).startswith("Valid: signed by alice@example.com")
+    check = "verify", "attestation", "--artifact", "app.whl", *options[2:], "--claim"
+    assert veraid(*check, "commit=c0ffee").startswith("Valid: signed by alice@example.com")
+    assert "Not valid (claim)" in veraid.run(*check, "commit=other").stderr
     with running_gate(tmp_path, *options, command=(veraid.veraid, "gate")) as gate:
         answer = gate.ask(f"Kliento {token.strip()}")
         assert (answer.status, answer.headers["X-Veraid-Signer"]) == (200, "alice@example.com")
