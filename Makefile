@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PEERS := tests/interop
+# Only slow tests use these, and each has its own versions of packages that the other peers use too.
+SLOW_PEERS := $(PEERS)/credo/node_modules/installed $(PEERS)/sphereon/node_modules/installed
 PYTEST := $(BIN)/pytest $(if $(ARGS),,-n 3 --dist loadfile --no-loadscope-reorder)
 
 .PHONY: run test test-slow test-all lint format fuzz bench pins
@@ -12,7 +14,7 @@ test-all: test test-slow
 
 ifdef ARGS
 # Everything that ARGS selects runs, slow or not, on both databases.
-test: .venv/installed-for-tests $(PEERS)/node_modules/installed
+test: .venv/installed-for-tests $(PEERS)/node_modules/installed $(SLOW_PEERS)
 	$(PYTEST) $(ARGS)
 	$(PYTEST) --database postgresql $(ARGS)
 
@@ -21,7 +23,7 @@ else
 test: .venv/installed-for-tests $(PEERS)/node_modules/installed
 	$(PYTEST) -m "not slow"
 
-test-slow: .venv/installed-for-tests $(PEERS)/node_modules/installed
+test-slow: .venv/installed-for-tests $(PEERS)/node_modules/installed $(SLOW_PEERS)
 	$(PYTEST) -m slow
 	$(PYTEST) --database postgresql
 endif
@@ -67,7 +69,7 @@ $(BIN)/python:
 	touch $@
 
 # Without npm, the tests that need these skip and say so.
-$(PEERS)/node_modules/installed: $(PEERS)/package-lock.json
+%/node_modules/installed: %/package-lock.json
 	if command -v npm >/dev/null; then \
-		cd $(PEERS) && npm ci --ignore-scripts --no-audit --no-fund && touch node_modules/installed; \
+		cd $* && npm ci --ignore-scripts --no-audit --no-fund && touch node_modules/installed; \
 	fi

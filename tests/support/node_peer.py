@@ -13,11 +13,15 @@ class Refused(Exception):
 
 class NodePeer:
     script = None
+    environment = None
 
     def __enter__(self):
         self._lock = threading.Lock()
         self._node = subprocess.Popen(
-            node_command(self.script), stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            node_command(self.script),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=self.environment,
         )
         return self
 

@@ -27,8 +27,10 @@ def require_program(name, package, extra_path=""):
 def node_command(script):
     """The command line that runs a script of tests/interop."""
     node = require_program("node", "nodejs")
-    if not (INTEROP / "node_modules").is_dir():
-        pytest.skip("needs the npm packages of tests/interop: install npm and run `make test`")
+    folder = (INTEROP / script).parent
+    tree = folder if (folder / "package.json").exists() else INTEROP
+    if not (tree / "node_modules").is_dir():
+        pytest.skip(f"needs the npm packages of {tree}: install npm and run `make test-slow`")
     return [node, str(INTEROP / script)]
 
 

@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.x509.oid import ExtensionOID
 
 from authority import sdjwt
+from authority.veraid import VeraidError
 from tests.fuzz.mutations import mutate_ber
 from tests.support.sdjwt import IS_CA, NOW, Certified, distinguished, named
 
@@ -45,7 +46,7 @@ def seeds():
 
 
 def mutate(data, mutate_bytes, chance):
-    with suppress(ValueError):
+    with suppress(VeraidError):
         return data[:1] + mutate_ber(data[1:], mutate_bytes, chance)
     return mutate_bytes(data)
 
