@@ -5,7 +5,8 @@ import textwrap
 from authority import sdjwt
 from authority.client import reading
 from authority.client.file_types import guess_kind
-from tests.support.sdjwt import DAY, NOW, disclosure, new_signer
+from tests.support.presentations import credential_of
+from tests.support.sdjwt import DAY, NOW, Certified, disclosure, new_signer
 
 HOLDER = new_signer()
 CLAIMS = {"name": "Zoë\x1b[2J", "address": {"city": "Oslo"}}
@@ -54,6 +55,15 @@ def test_a_presentation_shows_only_what_it_discloses_and_to_whom(veraid):
     assert "Oslo" in shown
     assert "the-door" in shown
     assert "Zoë" not in shown
+
+
+def test_a_credential_with_no_iss_shows_the_subject_of_its_certificate(veraid):
+    file = veraid.file("degree", credential_of(Certified("CN=Degrees,C=UT").signer).text)
+
+    document = veraid("inspect", file, "--json").json
+
+    assert (document["issuer"], document["certificate"]) == (None, "CN=Degrees,C=UT")
+    assert "CN=Degrees,C=UT" in veraid("inspect", file).out
 
 
 def test_a_disclosure_that_the_issuer_did_not_sign_is_not_shown(veraid):

@@ -63,8 +63,8 @@ def orgs(new_org):
     return {profile: new_org(profile) for profile in PROFILES}
 
 
-def wallet_for(credo, org, **options):
-    return credo.new_wallet(org.wallet["rootCertificate"], **options)
+def wallet_for(credo, org):
+    return credo.new_wallet(org.wallet["rootCertificate"])
 
 
 def shown(wallet, asked):
@@ -103,6 +103,7 @@ def test_a_credential_is_collected_and_accepted_until_it_is_revoked(
 
     [cnf] = [sdjwt.read_credential(text).jwt.claims["cnf"] for text in received["credentials"]]
     assert cnf["jwk"]["crv"] == curve if binding == "jwk" else cnf["kid"].startswith(binding)
+    assert not received["isMetadataSigned"]
     assert received["typeMetadata"]["vct"] == org.type["vct"]
     assert org.api.read(offer["self"])["notification"] == "credential_accepted"
     credential = shown(wallet, Asked(org))
@@ -146,12 +147,10 @@ def test_each_attested_key_gets_a_credential(credo, proxy, new_org, profile):
 
 
 @pytest.mark.parametrize("profile", PROFILES)
-def test_signed_metadata_is_accepted_and_is_not_forced_on_a_wallet(credo, new_org, profile):
+def test_signed_metadata_is_accepted(credo, new_org, profile):
     org = new_org(profile, signedMetadata=True)
 
-    for is_wanted in True, False:
-        wallet = wallet_for(credo, org, wants_signed_metadata=is_wanted)
-        assert wallet.receive(org.offer())["isMetadataSigned"] == is_wanted
+    assert wallet_for(credo, org).receive(org.offer())["isMetadataSigned"]
 
 
 def test_credo_needs_the_root_of_an_org_in_haip(credo, orgs):

@@ -33,7 +33,7 @@ def client():
     ("profile", "dpop", "cnf"), [("haip", True, "jwk"), ("did", True, "kid"), ("did", False, "jwk")]
 )
 def test_a_credential_is_collected(client, org, flow, profile, dpop, cnf):
-    org.change(walletProfile=profile)
+    org.change(walletProfile=profile, signedMetadata=profile == "haip")
     offer = org.offer(flow=flow)
 
     [text] = client.call(

@@ -35,9 +35,8 @@ class Credo(NodePeer):
     def __init__(self, ca_bundle):
         self.environment = {"PATH": os.environ["PATH"], "NODE_EXTRA_CA_CERTS": str(ca_bundle)}
 
-    def new_wallet(self, root, wants_signed_metadata=False):
-        options = {"roots": root and [root], "wantsSignedMetadata": wants_signed_metadata}
-        return CredoWallet(self, self.call("newWallet", **options))
+    def new_wallet(self, root):
+        return CredoWallet(self, self.call("newWallet", roots=root and [root]))
 
     def new_issuer(self, method="x5c", curve="P-256", iss=None, dns_name=None):
         """Return its `id`, and the `entry` that trusts it. It can serve as a wallet provider."""

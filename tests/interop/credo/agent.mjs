@@ -105,7 +105,7 @@ class Keys {
   }
 }
 
-export async function newAgent(trustedCertificates = [], fetch = globalThis.fetch) {
+export async function newAgent(trustedCertificates = []) {
   const agent = new Agent({
     config: {},
     dependencies: { fetch, EventEmitterClass: EventEmitter, FileSystem: class {} },

@@ -10,14 +10,8 @@ const redirectUri = 'https://wallet.example/callback';
 const wallets = [];
 const several = (count, make) => Promise.all(Array.from({ length: count }, make));
 
-// Credo checks signed metadata, but leaves it to the application to ask for that.
-const fetchSigned = (url, options) =>
-  String(url).includes('/openid-credential-issuer')
-    ? fetch(url, { headers: { Accept: 'application/jwt' } })
-    : fetch(url, options);
-
-export async function newWallet({ roots, wantsSignedMetadata }) {
-  return wallets.push(await newAgent(roots, wantsSignedMetadata ? fetchSigned : fetch)) - 1;
+export async function newWallet({ roots }) {
+  return wallets.push(await newAgent(roots)) - 1;
 }
 
 async function requestToken(holder, resolvedCredentialOffer, txCode, walletAttestationJwt) {

@@ -6,6 +6,7 @@ import {
 } from '@openid4vc/oauth2';
 import { Openid4vciClient, Openid4vciWalletProvider } from '@openid4vc/openid4vci';
 
+import { approve } from '../authorization_page.mjs';
 import { issuerVerifier } from './credentials.mjs';
 import { callbacks, certifiedSigner, keyOfHeader, newKey, publicHalf, signerOf } from './keys.mjs';
 
@@ -26,20 +27,6 @@ async function clientAuthentication(provider, isAnonymous) {
     signer: certifiedSigner(provider),
   });
   return clientAuthenticationClientAttestationJwt({ clientAttestationJwt, callbacks });
-}
-
-// Does what the person does in the browser: fills in the page's form, and approves.
-async function approve(pageUrl, txCode) {
-  const page = await (await fetch(pageUrl)).text();
-  const action = page.match(/<form[^>]* action="([^"]+)"/)[1];
-  const requestUri = page.match(/name="request_uri" value="([^"]+)"/)[1];
-  const answer = await fetch(new URL(action, pageUrl), {
-    method: 'POST',
-    redirect: 'manual',
-    body: new URLSearchParams({ request_uri: requestUri, tx_code: txCode, decision: 'approve' }),
-  });
-  if (answer.status !== 303) throw new Error(`The page answered ${answer.status}`);
-  return answer.headers.get('location');
 }
 
 // With this callback the library accepts signed metadata too, and has us check its signature.

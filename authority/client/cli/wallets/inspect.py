@@ -21,6 +21,7 @@ def show_credential(text: str, *, as_json: bool) -> None:
     say(f"An SD-JWT {'presentation' if binding else 'credential'}, not verified")
     fields = {
         "Issuer": document["issuer"],
+        **({"Certificate": document["certificate"]} if "certificate" in document else {}),
         "Type": document["vct"],
         "Algorithm": document["algorithm"],
         "Issued": document["issuedAt"],
@@ -44,9 +45,11 @@ def describe_credential(credential: sdjwt.UnverifiedCredential) -> dict[str, Any
     issued_at, expires_at = jwt.time("iat"), jwt.time("exp")
     status = sdjwt.status_reference(jwt.claims)
     binding = credential.key_binding and jose.read_jwt(credential.key_binding, "key binding JWT")
+    subject = _certificate_subject(jwt)
     return {
         "kind": "sd-jwt",
         "issuer": jwt.claims.get("iss"),
+        **({"certificate": subject} if subject else {}),
         "vct": jwt.claims.get("vct"),
         "algorithm": jwt.header.get("alg"),
         "issuedAt": issued_at and show(issued_at),
@@ -67,5 +70,13 @@ def describe_credential(credential: sdjwt.UnverifiedCredential) -> dict[str, Any
 def _holder_thumbprint(credential: sdjwt.UnverifiedCredential) -> str | None:
     try:
         return sdjwt.holder_key(credential).thumbprint
+    except jose.JoseError:
+        return None
+
+
+def _certificate_subject(jwt: jose.UnverifiedJwt) -> str | None:
+    """A verifier takes this for the issuer, unless the certificate names `iss`."""
+    try:
+        return sdjwt.Chain.from_x5c(jwt.header.get("x5c")).leaf.subject.rfc4514_string()
     except jose.JoseError:
         return None
