@@ -98,7 +98,7 @@ def test_an_authority_cannot_escape_its_limit_through_another_form_of_name(
         (CHAIN, [], NOW, "no trusted root"),
         (CHAIN, [CertificateAuthority(now=NOW).root], NOW, "no trusted root"),
         (CHAIN, [CA.root], NOW + 3 * DAY, "valid only from 2026-05-31 to 2026-06-03"),
-        (sdjwt.Chain((CA.root,)), [CA.root], NOW, "root"),
+        (sdjwt.Chain((CA.root,)), [CA.root], NOW, "itself a root"),
     ],
 )
 def test_an_untrusted_chain_has_its_cause(chain, roots, now, cause):

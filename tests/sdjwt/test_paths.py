@@ -15,6 +15,7 @@ from cryptography.x509.name import _ASN1Type
 from cryptography.x509.oid import ExtendedKeyUsageOID, ExtensionOID, NameOID
 
 from authority import sdjwt
+from authority.sdjwt.paths.names import comparable
 from authority.veraid.asn1 import der
 from tests.support.jwts import signer
 from tests.support.programs import require_program
@@ -87,6 +88,20 @@ ALLOWED = {
     "a required policy": [CA, [IS_CA, NEEDS_POLICY, policies(GOLD)], [policies(GOLD)]],
     "anyPolicy": [CA, [IS_CA, NEEDS_POLICY, policies(GOLD)], [policies(ANY)]],
     "a policy required later": [CA, [IS_CA, x509.PolicyConstraints(2, None)], []],
+    "a renewed key under strict policies": [
+        ["root", IS_CA, NEEDS_POLICY, NO_ANY],
+        ["root", IS_CA, policies(ANY)],
+        [policies(GOLD)],
+    ],
+    "a renewed key before a policy is required": [
+        ["root", IS_CA, x509.PolicyConstraints(2, None)],
+        ["root", IS_CA],
+        [],
+    ],
+    "another kind of other name": [
+        [IS_CA, x509.NameConstraints([x509.OtherName(Oid("1.2.3"), der.NULL)], None)],
+        [named(x509.OtherName(Oid("1.2.4"), der.NULL))],
+    ],
     "a mapped policy": [
         [IS_CA, NEEDS_POLICY],
         [IS_CA, policies(GOLD), mapping(GOLD, SILVER)],
@@ -115,6 +130,22 @@ FORBIDDEN = {
         [CA, [IS_CA, NEEDS_POLICY, NO_ANY, policies(GOLD)], [policies(ANY)]],
         [[IS_CA, NEEDS_POLICY], [IS_CA, policies(GOLD), mapping(GOLD, SILVER)], [policies(GOLD)]],
         [[IS_CA, NO_MAPPING], [IS_CA, policies(GOLD), mapping(GOLD, SILVER)], [policies(SILVER)]],
+        [
+            [IS_CA, NEEDS_POLICY],
+            [IS_CA, policies("1.2.9"), mapping(GOLD, SILVER)],
+            [policies(SILVER)],
+        ],
+        [
+            [IS_CA, NEEDS_POLICY, x509.InhibitAnyPolicy(1)],
+            [IS_CA, policies(GOLD)],
+            [policies(ANY)],
+        ],
+        [
+            [IS_CA, x509.PolicyConstraints(0, 1)],
+            [IS_CA, policies(GOLD)],
+            [IS_CA, policies(GOLD), mapping(GOLD, SILVER)],
+            [policies(SILVER)],
+        ],
     ],
     "to or from anyPolicy": [[CA, [IS_CA, policies(GOLD), mapping(ANY, GOLD)], []]],
     "mappings are malformed": [
@@ -186,6 +217,7 @@ def test_a_subtree_holds_the_names_within_it(base, inside, outside):
     ("base", "name"),
     [
         (Dns("a.example"), Dns("a.example.")),
+        (Dns("a.example"), Dns("b." * 127 + "example")),
         (Uri("a.example"), Uri("https://a.example./")),
         (Uri("a.example"), Uri("https://%61.example")),
         (Uri("a.example"), Uri("https://a.example\\@b.example")),
@@ -215,12 +247,15 @@ PSS = {"rsa_padding": padding.PSS(padding.MGF1(hashes.SHA256()), 20)}
     ],
 )
 def test_an_authority_may_have_any_sound_key(kind, signing):
-    key = signer(kind).key if isinstance(kind, str) else ec.generate_private_key(kind())
+    key, other_key = (
+        signer(kind, name).key if isinstance(kind, str) else ec.generate_private_key(kind())
+        for name in ("main", "other")
+    )
     root = Certified("root", IS_CA, key=key)
     sdjwt.check_root(root.certificate)
 
     assert fault_of(root.certify("leaf", **signing)) is None
-    forged = Certified("root", IS_CA).certify("leaf")
+    forged = Certified("root", IS_CA, key=other_key).certify("leaf", **signing)
     with pytest.raises(sdjwt.InvalidChain, match=r"no trusted root$"):
         forged.chain.verify([root.certificate], root.now)
 
@@ -229,9 +264,13 @@ def test_weak_keys_and_digests_vouch_for_nothing():
     root = Certified("root", IS_CA)
 
     assert "weak digest" in fault_of(root.certify("leaf", digest=hashes.SHA224()))
-    for key in signer("RSA-1024").key, ec.generate_private_key(ec.SECP224R1()):
+    # An RSA key that is out of bounds could be costly, so it is never even used.
+    for key, cause in [
+        (signer("RSA-1024").key, "no trusted root"),
+        (ec.generate_private_key(ec.SECP224R1()), "of an unknown kind"),
+    ]:
         weak = root.certify("weak", IS_CA, key=key)
-        assert "no trusted root" in fault_of(weak.certify("leaf"))
+        assert fault_of(weak.certify("leaf")).endswith(cause)
         with pytest.raises(sdjwt.InvalidChain, match="weak or of an unknown kind"):
             sdjwt.check_root(weak.certificate)
 
@@ -270,6 +309,22 @@ def test_certificates_that_all_certify_each_other_are_tried_in_few_orders(monkey
             [root.certificate], root.now
         )
     assert len(tried) == 4
+
+
+def test_a_certificate_that_certifies_itself_is_used_once():
+    root = Certified("same", IS_CA)
+    again = root.certify("same", IS_CA, key=root.key).certificate
+    chain = sdjwt.Chain((Certified("stranger").certificate, again))
+
+    with pytest.raises(sdjwt.InvalidChain, match="no trusted root"):
+        chain.verify([root.certificate], root.now)
+
+
+def test_a_very_long_name_is_compared_without_being_normalised():
+    short, long = (comparable(distinguished(f"O={'A' * length}")) for length in (1024, 1025))
+
+    assert short == comparable(distinguished(f"O={'a' * 1024}"))
+    assert long != comparable(distinguished(f"O={'a' * 1025}"))
 
 
 def random_chain(chance):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -9,6 +10,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from authority import jose, sdjwt
 from authority.sdjwt.disclosures import digest
 from credentials.wallet import addresses
+from credentials.wallet.keys.lifecycle import active_key
+from credentials.wallet.keys.signers import issuer_of
 from credentials.wallet.trust.spellings import names_hosted_org
 from orgs.models import Event
 from tests.support import jwts
@@ -106,6 +109,16 @@ def test_no_outside_root_speaks_for_an_org_here_however_it_is_spelt(issuer, neig
         nameless, unclaimed = root.certify("", named(f"{url}/")), root.certify(SUBJECT, named(url))
         assert HOSTED in failures(issuer, credential_of(nameless.signer))["issuer"]
         assert issuer_in_result(issuer, credential_of(unclaimed.signer)) == SUBJECT
+
+
+def test_an_org_here_that_a_trusted_root_certifies_is_named_by_its_identifier(
+    tenants, issuer, neighbour, root
+):
+    own = issuer_of(active_key(tenants.other_org, "haip"), neighbour.name)
+    key = SimpleNamespace(public_key=lambda: own.signer.public_key.raw)
+    signer = own.signer.with_header(x5c=root.certify(SUBJECT, key=key).chain.x5c)
+
+    assert issuer_in_result(issuer, credential_of(signer, iss=own.iss)) == own.iss
 
 
 def test_every_spelling_of_a_hosted_identifier_is_recognised(configure):
