@@ -1,13 +1,15 @@
 """Diffie-Hellman keys are refused before `cryptography` can spend a minute on one."""
 
+import base64
 from datetime import UTC, datetime
 
+import base58
 import pytest
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 
-from authority import veraid
+from authority import jose, sdjwt, veraid
 from authority.client.file_types import guess_kind
 from authority.key_loading import certified_key
 from authority.veraid.asn1 import ber, der
@@ -45,3 +47,16 @@ def test_no_reader_of_bundles_or_files_hands_one_to_the_loader(key_der, monkeypa
 def test_a_certificates_key_is_refused_by_its_oid(key_der):
     with pytest.raises(UnsupportedAlgorithm, match="Diffie-Hellman"):
         certified_key(x509.load_der_x509_certificate(certificate_of(key_der)))
+
+
+def test_no_reader_of_jwts_or_dids_hands_one_to_the_loader(key_der, monkeypatch):
+    x5c = [base64.b64encode(certificate_of(key_der)).decode()]
+    as_rsa = base58.b58encode(b"\x85\x24" + key_der).decode()
+    monkeypatch.setattr("authority.jose.keys._kind_of", lambda _: pytest.fail("It was read."))
+
+    with pytest.raises(sdjwt.InvalidChain):
+        sdjwt.Chain.from_x5c(x5c)
+    with pytest.raises(sdjwt.InvalidDid):
+        sdjwt.key_of_did(f"did:key:z{as_rsa}", any_kind=True)
+    with pytest.raises(jose.InvalidKey):
+        jose.PublicKey.from_provider_jwk({"x5c": x5c})

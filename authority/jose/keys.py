@@ -13,12 +13,13 @@ from typing import Any, Self
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec, ed448, ed25519, rsa
-from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat, load_der_public_key
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from joserfc.jwk import ECKey, OKPKey, RSAKey
 from joserfc.jws import JWSRegistry
 
 from authority.jose.encoding import from_base64url, sha256_base64url
 from authority.jose.errors import InvalidKey
+from authority.key_loading import certified_key, load_der_public_key
 
 ALGORITHMS = ("ES256", "EdDSA")
 KEY_MEMBERS = {"RSA": ("n", "e"), "EC": ("crv", "x", "y"), "OKP": ("crv", "x")}
@@ -122,7 +123,7 @@ class PublicKey:
             match jwk["x5c"]:
                 case [str(text), *_] if len(text) <= _MAX_CERTIFICATE_LENGTH:
                     certificate = x509.load_der_x509_certificate(base64.b64decode(text))
-                    key = cls(certificate.public_key(), any_kind=True)
+                    key = cls(certified_key(certificate), any_kind=True)
                 case _:
                     raise ValueError("There is no certificate")
         except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion, InvalidKey):

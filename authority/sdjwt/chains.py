@@ -14,6 +14,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from authority.jose import PublicKey, quoted, to_base64url
+from authority.key_loading import certified_key
 from authority.sdjwt.errors import InvalidChain
 from authority.sdjwt.paths.extensions import extension
 from authority.sdjwt.paths.names import check_constraints
@@ -168,7 +169,7 @@ def _load(text: object, number: int) -> x509.Certificate:
         certificate = x509.load_der_x509_certificate(base64.b64decode(text, validate=True))
         # These are parsed on first use, so a malformed one would otherwise raise later.
         _ = certificate.extensions, certificate.subject, certificate.issuer
-        _ = certificate.public_key(), certificate.not_valid_before_utc
+        _ = certified_key(certificate), certificate.not_valid_before_utc
         _ = certificate.not_valid_after_utc
     except _MALFORMED:
         raise InvalidChain(f"Certificate {number} is not X.509 in base64") from None
