@@ -3,6 +3,7 @@
 The id is the SHA-256 of the signature value, so `openssl ts -verify -digest ID` checks one too.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -10,8 +11,9 @@ from datetime import datetime
 import rfc3161_client as tsp
 from cryptography import x509
 
+from authority.veraid.asn1 import ber, der
 from authority.veraid.cms import signature_id
-from authority.veraid.errors import VerificationError, VerificationStep
+from authority.veraid.errors import MalformedBundle, VerificationError, VerificationStep
 
 QUERY_TYPE = "application/timestamp-query"
 MAX_RESPONSE_BYTES = 64 * 1024
@@ -47,16 +49,25 @@ def verify_timestamp(response_der: bytes, id: str, roots: Sequence[x509.Certific
             tsp.VerifierBuilder(roots=list(roots)).build().verify(response, bytes.fromhex(id))
         except tsp.VerificationError as error:
             raise _refusal(
-                "The timestamp was altered, or is not from an authority under these roots. "
-                f"{str(error)[:300]}"
+                "The timestamp was altered, or is not from an authority under these roots"
+                f"{_reason(error)}. Give the authority's self-signed root, and any intermediate "
+                "that the timestamp lacks."
             ) from None
         return response.tst_info.gen_time
+
+
+def _reason(error: Exception) -> str:
+    """The library passes on the whole of OpenSSL's error stack."""
+    if "ErrorStack" not in (text := str(error)):
+        return f" ({text[:200].rstrip('.')})"
+    found = re.search(r"Verify error: ?([\w -]+)", text)
+    return f" ({found[1]})" if found else ""
 
 
 def _read(response_der: bytes, id: str) -> tsp.TimeStampResponse:
     if len(response_der) > MAX_RESPONSE_BYTES:
         raise _refusal(f"A timestamp is at most {MAX_RESPONSE_BYTES // 1024} KiB.")
-    response = tsp.decode_timestamp_response(response_der)
+    response = tsp.decode_timestamp_response(_with_sorted_certificates(response_der))
     if response.status != tsp.PKIStatus.GRANTED:
         reason = " ".join(response.status_string)[:300]
         raise _refusal(f"The authority did not grant the timestamp. {reason}".strip())
@@ -66,11 +77,24 @@ def _read(response_der: bytes, id: str) -> tsp.TimeStampResponse:
     return response
 
 
+def _with_sorted_certificates(response_der: bytes) -> bytes:
+    """The library reads only DER's order, which OpenSSL does not keep. No signature covers it."""
+    _, *token = ber.parse(response_der).fields(1, optional=1)
+    if not token:
+        return response_der
+    signed_data = token[0].fields(2)[1].only(der.FIELD + 0)
+    for field in signed_data.items():
+        if field.tag == der.FIELD + 0:
+            certificates = [each.encoded for each in field.children]
+            return response_der.replace(b"".join(certificates), b"".join(sorted(certificates)), 1)
+    return response_der
+
+
 @contextmanager
 def _refusing_malformed() -> Iterator[None]:
     try:
         yield
-    except (ValueError, x509.InvalidVersion, x509.DuplicateExtension):
+    except (ValueError, MalformedBundle, x509.InvalidVersion, x509.DuplicateExtension):
         raise _refusal("This is not an RFC 3161 timestamp response.") from None
 
 

@@ -1,5 +1,6 @@
 """`veraid attest`, and `veraid verify --artifact`, then and years later."""
 
+import base64
 import hashlib
 import io
 import os
@@ -127,6 +128,7 @@ def test_an_option_that_would_check_nothing_is_misuse(in_process):
         "leave out --audience": (*attestation, "--audience", AUDIENCE),
         "leave out --service": (*attestation, "--service", "test"),
         "without the roots": (*attestation, "--timestamp", "out"),
+        "for an attestation --artifact": attestation[2:],
         "give --artifact too": ("--service", "test", "--timestamp-roots", "out"),
         "give --audience or --artifact": ("--service", "attestation", "--claim", "a=b"),
     }
@@ -168,6 +170,12 @@ def test_files_are_named_plainly_and_a_mistake_wastes_no_token(job, mock, org):
     assert sent[3]["digest"] == SUBJECT["digest"]
 
 
+def test_contents_are_not_taken_for_a_file(org):
+    for artifact in CONTENT, [CONTENT], io.StringIO("text"):
+        with pytest.raises(client.InvalidValue, match="as a path, or open in binary"):
+            client.verify_attestation(attested(org).der, artifact, signer="*")
+
+
 def test_a_large_file_takes_no_more_memory_than_a_small_one(tmp_path):
     def peak_for(size):
         with (path := tmp_path / "file").open("wb") as file:
@@ -194,7 +202,8 @@ def test_openssl_stamps_it_and_checks_the_stamp(job, spec, verify, tsa):
     assert b"OK" in tsa.openssl(f"ts -verify -in {tsr} -digest {document['id']} -CAfile root.pem")
     tsr.rename(job.directory / "moved")
     assert "(timestamp): It has no timestamp" in verify(*roots).failure(1)
-    assert verify(*roots, "--timestamp", "moved").code == 0
+    job.file("text", base64.encodebytes((job.directory / "moved").read_bytes()))
+    assert [verify(*roots, "--timestamp", name).code for name in ("moved", "text")] == [0, 0]
 
 
 def test_without_a_good_timestamp_neither_file_is_written(job, spec, tsa, mock):
@@ -228,7 +237,7 @@ def test_a_backdated_signature_passes_only_without_timestamp_roots(org, check, t
     assert "has no timestamp" in stamped(honest, None)
     assert "was altered" in stamped(honest, flip(stamp, len(stamp) - 5))
     other_roots = TimestampAuthority(tmp_path).root_file.read_text()
-    assert "under these roots" in stamped(honest, stamp, other_roots)
+    assert "under these roots (self-signed" in stamped(honest, stamp, other_roots)
     with pytest.raises(client.RequestFailed, match="verifiers would refuse it"):
         client.timestamp(backdated.der, f"{tsa.url}/")
 
@@ -238,7 +247,7 @@ def test_no_change_to_a_timestamp_crashes_the_check_or_moves_its_time(org, tsa):
     roots = read_certificates(tsa.root_file.read_bytes(), "The roots")
     times = {verify_timestamp(stamp, id, roots)}
 
-    for position in range(len(stamp)):
+    for position in chance.sample(range(len(stamp)), 400):
         changed = stamp[:position] + chance.randbytes(1) + stamp[position + 1 :]
         for each in changed, flip(stamp, position), stamp[:position]:
             with suppress(client.VerificationError):

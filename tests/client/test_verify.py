@@ -38,8 +38,10 @@ def test_it_says_who_signed_what(verify, veraid, org):
 
 
 def test_it_says_the_same_in_json(verify, org):
-    assert verify(org.sign(member_name=None).der, "--json").json == {
+    bundle = org.sign(member_name=None)
+    assert verify(bundle.der, "--json").json == {
         "valid": True,
+        "id": hashlib.sha256(bundle.signature).hexdigest(),
         "signer": "example.com",
         "org": "example.com",
         "member": None,

@@ -38,6 +38,7 @@ default_tsa = ours
 serial = serial
 signer_cert = tsa.pem
 signer_key = tsa.key
+certs = chain.pem
 signer_digest = sha256
 default_policy = 1.2.3.4.1
 digests = sha256
@@ -46,7 +47,10 @@ ess_cert_id_alg = sha256
 
 
 class TimestampAuthority(HttpServer):
-    """`openssl ts` behind HTTP, with a root of its own in `root_file`."""
+    """`openssl ts` behind HTTP, with a root of its own in `root_file`.
+
+    Each answer encloses the whole chain, in an order that is not DER's.
+    """
 
     def __init__(self, folder):
         super().__init__()
@@ -56,8 +60,12 @@ class TimestampAuthority(HttpServer):
         (folder / "serial").write_text("01\n")
         new = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 30"
         self.openssl(f"{new} -subj /CN=Root -keyout root.key -out root.pem")
+        self.openssl(f"{new} -subj /CN=CA -keyout ca.key -out ca.pem -CA root.pem -CAkey root.key")
+        chain = [(folder / name).read_text() for name in ("root.pem", "ca.pem")]
+        (folder / "chain.pem").write_text("".join(chain))
         self.openssl(
-            f"{new} -subj /CN=TSA -keyout tsa.key -out tsa.pem -CA root.pem -CAkey root.key "
+            f"{new} -subj /CN=TSA/O={'Longest' * 9} -keyout tsa.key -out tsa.pem "
+            "-CA ca.pem -CAkey ca.key "
             "-addext basicConstraints=CA:FALSE -addext extendedKeyUsage=critical,timeStamping"
         )
         self.routes["/"] = lambda request: Reply(body=self.answer(request.body))

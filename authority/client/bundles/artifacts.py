@@ -1,11 +1,12 @@
 """The digests of files, read as a stream, so that a file of any size takes little memory."""
 
 import hashlib
+import io
 import os
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from authority.veraid import InvalidValue
 
@@ -16,9 +17,13 @@ _BLOCK_BYTES = 256 * 1024
 
 def as_list(artifacts: Artifact | Iterable[Artifact]) -> list[Artifact]:
     """A path and an open file can both be iterated over, but each is one artifact."""
-    if isinstance(artifacts, str | os.PathLike) or hasattr(artifacts, "read"):
-        return [artifacts]  # type: ignore[list-item]
-    return list(artifacts)
+    is_one = isinstance(artifacts, str | bytes | os.PathLike) or hasattr(artifacts, "read")
+    listed: list[Any] = [artifacts] if is_one else list(artifacts)  # type: ignore[arg-type]
+    for each in listed:
+        is_binary_file = hasattr(each, "read") and not isinstance(each, io.TextIOBase)
+        if not (is_binary_file or isinstance(each, str | os.PathLike)):
+            raise InvalidValue("Give each file as a path, or open in binary mode.")
+    return listed
 
 
 def path_of(artifact: Artifact) -> str:

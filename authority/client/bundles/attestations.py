@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 from authority.client.bundles.artifacts import Artifact, as_list, digests_of, path_of
 from authority.client.bundles.policy import ClaimValues, Policy
+from authority.client.der_files import unarmor
 from authority.client.reading import read_bundle, read_certificates
 from authority.veraid import (
     ATTESTATION_SERVICE_OID,
@@ -93,7 +94,8 @@ def _timestamped_at(
     certificates = read_certificates(roots, "The file of timestamp roots")
     if timestamp is None:
         raise VerificationError(VerificationStep.TIMESTAMP, "The attestation has no timestamp.")
-    return verify_timestamp(timestamp, signature_id(bundle.signature.value), certificates)
+    response = next(iter(unarmor(timestamp)), b"")
+    return verify_timestamp(response, signature_id(bundle.signature.value), certificates)
 
 
 def _verify_as_timestamped(

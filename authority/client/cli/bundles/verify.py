@@ -120,6 +120,11 @@ class _Asked:
             raise InvalidValue(
                 "Claims are in a Kliento token or an attestation: give --audience or --artifact."
             )
+        if self.audience is None and self.service_oid is None:
+            raise InvalidValue(
+                "Name the service with --service OID, or for Kliento give --audience, or for an "
+                "attestation --artifact."
+            )
         service_oid = options.service_or_kliento(self.service_oid, self.audience)
         if self.audience is not None and self.plaintext_file is not None:
             raise InvalidValue("A Kliento bundle encloses its token: leave out --plaintext.")
@@ -189,7 +194,6 @@ def _show(signed: VerifiedSignature, service_oid: str) -> None:
             "Service": service_oid,
             "Key": f"the {signed.signed_by}'s",
             "Period": f"{show(signed.starts_at)} to {show(signed.expires_at)}",
-            "Id": signed.id,
         }
     )
 
