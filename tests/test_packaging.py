@@ -187,7 +187,7 @@ def test_each_command_of_the_small_package_loads_or_names_the_extra_that_it_need
             assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
             lacking[command] = re.search(r"veraid-client\[(\w+)\]", done.stderr)[1]
 
-    needs_more = {name for name, *_ in lacking} - {"export", "apply"}
+    needs_more = {name for name, *_ in lacking}
     assert needs_more == {"keri", "wallet", "member", "inspect"}
     for extra in set(lacking.values()):
         before = set(veraid.site.iterdir())

@@ -111,7 +111,8 @@ def test_a_pipeline_applies_its_org_with_no_secret(pipeline, server, own_spec, d
     document["members"].append({"name": "zoltan"})
     assert applied(ttlSeconds=60, apiScopes=["manage"]).startswith("+ member zoltan")
     assert f"Via: spec:{own_spec['id']}" in pipeline("whoami").out
-    assert "member-created" in run("spec", "changes", f"ci@{domain}", "apply").out
+    for named in (f"ci@{domain}", "apply"), (domain, "apply"), [own_spec["exchangeUrl"]]:
+        assert "member-created" in run("spec", "changes", *named).out
     applied(disabled=True)
     assert "signature-spec-disabled" in pipeline.run("whoami").failure(1)
 
@@ -122,6 +123,44 @@ def test_an_old_file_does_not_give_scopes_back(server, own_spec, export, apply):
 
     assert "held back" in apply(written).out
     assert server.root.read(own_spec["self"])["apiScopes"] == ["read"]
+
+
+def test_scopes_that_the_file_removes_go_even_if_others_are_held(server, own_spec, exported, apply):
+    server.root.patch(own_spec["self"], {"apiScopes": ["read", "events", "offers"]})
+    document = exported()
+    server.root.patch(own_spec["self"], {"apiScopes": ["read", "offers"]})
+    specs_in(document, "ci")[0]["apiScopes"] = ["read", "events"]
+
+    assert apply(document).code == 1
+    assert server.root.read(own_spec["self"])["apiScopes"] == ["read"]
+
+
+def test_runs_that_the_file_shuts_out_get_nothing_of_it(server, own_spec, exported, apply):
+    def accepting(*events):
+        return {**own_spec["auth"], "claims": {"event_name": list(events)}}
+
+    server.root.patch(own_spec["self"], {"apiScopes": ["read"], "auth": accepting("pull", "cron")})
+    document = exported()
+    server.root.patch(own_spec["self"], {"auth": accepting("pull")})
+    before, [spec] = server.root.read(own_spec["self"]), specs_in(document, "ci")
+    spec["auth"]["claims"] = {"event_name": "push"}
+    spec.update(apiScopes=["manage"], copyClaims=COPY, ttlSeconds=60)
+
+    assert apply(document).out.count("held back") == 3
+    assert server.root.read(own_spec["self"]) == {**before, "ttlSeconds": 60}
+
+
+def test_a_workload_can_narrow_its_own_spec_and_edit_it_at_once(
+    pipeline, server, own_spec, exported
+):
+    document = exported()
+    specs_in(document, "ci")[0].update(apiScopes=["read"], ttlSeconds=60)
+    pipeline.file("org.yaml", yaml.safe_dump(document))
+
+    pipeline("apply", "org.yaml")
+
+    stored = server.root.read(own_spec["self"])
+    assert (stored["apiScopes"], stored["ttlSeconds"]) == (["read"], 60)
 
 
 def test_the_bundle_goes_only_to_its_own_server(pipeline, server, mock, run):

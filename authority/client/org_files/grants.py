@@ -19,6 +19,14 @@ def grants_more(field: str, old: Any, new: Any) -> bool:
     return field in _RULES and bool(_RULES[field](old, new))
 
 
+def kept_of(field: str, old: list[str] | None, new: list[str] | None) -> list[str] | None:
+    """What both values of a list of rights allow."""
+    old, new = old or [], new or []
+    if field == "apiScopes" and "manage" in (*old, *new):
+        return (old if "manage" in new else new) or None
+    return [each for each in old if each in new] or None
+
+
 def _accepts_more(old: Fields, new: Fields) -> bool:
     """Whether a spec's new `auth` may take a token that its old one refuses."""
     fixed = ("providerIssuerUrl", "jwtSubjectClaim", "jwtSubjectValue", "audience", "jwksUri")

@@ -8,7 +8,6 @@ from typing import Any
 
 from authority.client.management.api import Record
 from authority.client.org_files import yaml_values as values
-from authority.oidc.key_sets import trim_jwks
 from authority.text import ascii_lower, comparable_name
 
 
@@ -211,6 +210,9 @@ def fields_of(shape: Mapping[str, values.Shape], record: Mapping[str, Any]) -> R
         elif inner is values.texts_by_name:
             value = dict(sorted(value.items()))
         elif name == "jwks":
+            # The small package has this module's libraries only with its extra `jwks`.
+            from authority.oidc.key_sets import trim_jwks
+
             with suppress(ValueError):  # 1.0.0 stored whatever came with the keys.
                 value = json.loads(json.dumps(trim_jwks(value), sort_keys=True))
         fields[name] = value

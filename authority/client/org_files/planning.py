@@ -5,9 +5,10 @@ import json
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any, cast
 
 from authority.client.management.api import Record
-from authority.client.org_files.grants import grants_more
+from authority.client.org_files.grants import grants_more, kept_of
 from authority.client.org_files.items import MEMBER, PUBLIC_KEY, SPEC, Item, Kind, OrgFile
 from authority.client.org_files.pairing import WHICH_BOT, pair
 from authority.client.org_files.withdrawals import Withdrawals, marks_of_item
@@ -17,7 +18,9 @@ Differences = dict[str, tuple[object, object]]  # By field, its old and new valu
 Unique = tuple[Hashable, ...]  # A name or the like, which one child of a parent may have.
 
 # A change that narrows one of these is made apart from the item's others, and before them.
-_WITHDRAWN_FIRST = ("suspended", "role", "entitlements", "email", "disabled", "apiScopes", "vcts")
+_WITHDRAWN_FIRST = ("suspended", "role", "email", "disabled", "vcts")
+_LISTS_OF_RIGHTS = ("entitlements", "apiScopes")
+_SIGNED = ("serviceOid", "plaintext", "copyClaims")
 
 
 class Action(enum.StrEnum):
@@ -113,18 +116,26 @@ class Planner:
             mistake = Mistake(item.lines[""], f"{message} Give it a new version.")
             self._note(mistake, could_be_a_members_doing=False)
             return
+        differences = differences if item.kind.is_editable else {}
+        held = self._held_fields(item, differences, deletions)
         first: Differences = {}
         rest: Differences = {}
         for name, (old, new) in differences.items():
-            undone = self.withdrawals.of_field(item, name, (old, new), deletions)
-            if cause := self.withdrawals.hold(item, undone):
-                yield Change(Action.HOLD, item, {name: (old, new)}, held_by=cause)
-                if isinstance(old, list) and name == "entitlements":  # Those that go still go.
-                    left = [each for each in old if each in item.fields[name]]
-                    first |= {name: (old, left)} if left != old else {}
-            else:
+            if name in held:
+                yield Change(Action.HOLD, item, {name: (old, new)}, held_by=held[name])
+            if name in _LISTS_OF_RIGHTS:  # Those that go do so first, even if the rest is held.
+                kept = kept_of(name, cast(Any, old), cast(Any, new))
+                if grants_more(name, kept, old):
+                    first[name], old = (old, kept), kept
+                if name not in held and old != new:
+                    rest[name] = old, new
+            elif name not in held:
                 is_first = name in _WITHDRAWN_FIRST and grants_more(name, new, old)
                 (first if is_first else rest)[name] = old, new
+        if rest and item.kind is SPEC and item.path in self.own_paths:
+            # After the first of two changes, a workload might have no right to make the second.
+            rest = {name: (differences[name][0], new) for name, (_, new) in (first | rest).items()}
+            first = {}
         before = stored
         for part in filter(None, (first, rest)):
             change = Change(Action.UPDATE, item, part, is_withdrawal=part is first)
@@ -137,6 +148,21 @@ class Planner:
                 after,
             )
             yield change
+
+    def _held_fields(
+        self, item: Item, differences: Differences, deletions: list[Record]
+    ) -> dict[str, Record]:
+        """By field, the withdrawal that holds its change back."""
+        held = {}
+        for name, change in differences.items():
+            undone = self.withdrawals.of_field(item, name, change, deletions)
+            if cause := self.withdrawals.hold(item, undone):
+                held[name] = cause
+        # The file gives these to the tokens that its own `auth` accepts, and to no others.
+        for name, change in differences.items() if "auth" in held else ():
+            if name in _SIGNED or grants_more(name, *change):
+                held.setdefault(name, held["auth"])
+        return held
 
     def _compare_children(
         self, kind: Kind, parent: Item, stored_parent: Item | None, deletions: list[Record]

@@ -7,6 +7,7 @@ import click
 from authority.client.cli import api_commands
 from authority.client.cli.api_commands import Printer, managing
 from authority.client.errors import RequestFailed
+from authority.client.management import spec_references
 from authority.client.management.api import Management
 from authority.client.management.references import (
     SURELY_ID,
@@ -16,7 +17,6 @@ from authority.client.management.references import (
     split_item,
 )
 
-_NAMED = {"api-keys": "API key", "signature-specs": "spec"}
 _COLUMNS = {"When": "at", "What": "type", "Who": "actor", "With": "via", "Path": "target"}
 
 
@@ -26,10 +26,12 @@ def command_for(collection: str) -> click.Command:
     @api_commands.id_argument
     @managing
     def changes(api: Management, out: Printer, owner: str, item_id: str | None) -> None:
-        """List what it set in motion through the API and is not yet undone, even if it is gone."""
-        noun = _NAMED.get(collection)
-        if noun and item_id and not SURELY_ID.fullmatch(item_id.strip()):
-            owner, item_id = named_item_path(api, collection, owner, item_id, noun), None
+        """List what it set in motion that is not yet undone, even if it is gone."""
+        is_by_id = item_id and SURELY_ID.fullmatch(item_id.strip())  # It then need not exist.
+        if collection == "api-keys" and item_id and not is_by_id:
+            owner, item_id = named_item_path(api, collection, owner, item_id, "API key"), None
+        elif collection == spec_references.COLLECTION and not is_by_id:
+            owner, item_id = spec_references.spec_path(api, owner, item_id), None
         owner, rest = split_item(collection, owner, item_id)
         path = f"{_org_of(api, owner)}{rest}/changes"
         first = api.read(f"{path}?limit=1")
