@@ -27,25 +27,25 @@ _lock = threading.Lock()
 
 
 @contextmanager
-def allowance(org_id: UUID) -> Iterator[None]:
-    """Count one credential, unless the block fails: refused requests use up nothing."""
-    window = _take(org_id, current_config().rate_limit_per_minute)
+def allowance(org_id: UUID, cost: int = 1) -> Iterator[None]:
+    """Count `cost` credentials, unless the block fails: refused requests use up nothing."""
+    window = _take(org_id, current_config().rate_limit_per_minute, cost)
     try:
         yield
     except Exception:
         with _lock:
-            window.used -= 1
+            window.used -= cost
         raise
 
 
-def _take(org_id: UUID, limit: int) -> _Window:
+def _take(org_id: UUID, limit: int, cost: int) -> _Window:
     now = time.monotonic()
     with _lock:
         window = _windows.get(org_id)
         if window is None or window.ends_at <= now:
             window = _windows[org_id] = _Window(now + _WINDOW_SECONDS)
         if not limit or window.used < limit:
-            window.used += 1
+            window.used += cost
             return window
     seconds = math.ceil(window.ends_at - now)
     detail = f"The org has had its credentials for this minute. Try again in {seconds} seconds."

@@ -1,7 +1,9 @@
 """The main job: a workload's OIDC token in, an organisation signature out."""
 
 import hashlib
+import json
 from datetime import UTC, datetime, timedelta
+from itertools import accumulate
 
 from django.http import HttpRequest
 
@@ -28,6 +30,8 @@ from orgs.audit import signatures
 from orgs.audit.writer import EventValues
 from orgs.keys.issuers import Issuer, ready_issuer
 from orgs.models import EventType
+
+_MAX_RECORDED_FILES_BYTES = 16 * 1024  # Enough for 100 files with ordinary names.
 
 
 class _SpecChanged(Exception):
@@ -98,8 +102,10 @@ def _issue(
     issuer = issuer_for(spec, _bundle_end(spec, claims, datetime.now(UTC)))
     if issuer.org.revision != spec.org.revision:
         raise _SpecChanged
-    with allowance(spec.org.id):
-        bundle = _sign(issuer, spec, claims, spec.content.plaintext(copied, subjects))
+    plaintext = spec.content.plaintext(copied, subjects)
+    # The audit log keeps the claims and the files, so the org's limit must bound their bytes too.
+    with allowance(spec.org.id, 1 if copied is None else 1 + len(plaintext) // 1024):
+        bundle = _sign(issuer, spec, claims, plaintext)
         spec.content.require_accepted_size(len(bundle.der))
         record_credential(
             spec.org.id,
@@ -193,7 +199,7 @@ def _audit_entry(
     if copied is not None:
         details["claims"] = copied
     if subjects:
-        details["files"] = subjects
+        details |= {"files": _first_that_fit(subjects), "fileCount": len(subjects)}
     return audit.entry(
         EventType.SIGNATURE_BUNDLE_ISSUED,
         Actor.of_request(request, spec.policy.subject_value, "exchange"),
@@ -203,6 +209,11 @@ def _audit_entry(
         member_id=spec.member.id,
         signature_sha256=signatures.index_key(signature_id, has_claims=copied is not None),
     )
+
+
+def _first_that_fit(subjects: list[Subject]) -> list[Subject]:
+    sizes = accumulate(len(json.dumps(subject)) for subject in subjects)
+    return subjects[: sum(size <= _MAX_RECORDED_FILES_BYTES for size in sizes)]
 
 
 def _already_used() -> InvalidToken:

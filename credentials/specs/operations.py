@@ -79,7 +79,7 @@ def update_spec(
         if changes:
             _require_unique_name(current)
             # Enabling a spec again must not give the API back to bundles that it had lost.
-            ends_api_access = current.api_scopes and current.disabled and "disabled" in changes
+            ends_api_access = current.api_scopes and "disabled" in changes
             if changes.keys() - {"name", "disabled"} or ends_api_access:
                 current.revision += 1
             current.was_single_use |= was_single_use

@@ -87,7 +87,7 @@ class EventViewSet(ManagementViewSet):
     @route(
         Who.ORG_ADMIN,
         Scope.EVENTS,
-        "List what a spec's bundles made or changed in the API, even after the spec is deleted",
+        "List a spec's attestations and what its bundles did in the API, even once it is deleted",
         ProblemType.SIGNATURE_SPEC_NOT_FOUND,
         answer=KeyChangesSerializer,
         parameters=_PAGING,

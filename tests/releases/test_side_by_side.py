@@ -108,7 +108,9 @@ def test_it_keeps_cards_and_notifications_and_answers_for_no_orgs_own_server(
     assert "too old for `signedMetadata`" in warnings
 
 
-def test_it_signs_nothing_for_a_spec_that_it_does_not_understand(installation, old, provider):
+def test_it_signs_nothing_for_a_spec_that_it_does_not_understand(
+    installation, old, provider, tmp_path
+):
     alice = old.add_member(old.add_org(oidcBridge=True))
     earlier = old.add_spec(alice, service_oid=ATTESTATION_SERVICE_OID)
     edited = old.root.create(alice["signatureSpecs"], kliento_spec(provider.issuer))
@@ -133,6 +135,14 @@ def test_it_signs_nothing_for_a_spec_that_it_does_not_understand(installation, o
 
     *_, for_api, for_bridge = specs
     assert holding(new.exchange(for_api).content, old.url).get("/me").status_code == 401
+    ended = holding(new.exchange(for_api).content, new.url)
+    for replica, disabled in (old, True), (new, False):
+        assert replica.root.patch(for_api["self"], {"disabled": disabled}).ok
+        assert ended.get("/me").status_code == 401
+    on_old = signed_in(InProcess(tmp_path), old)
+    assert "too old" in on_old.run(
+        "org", "events", "example.com", "--signature-id", "0" * 64
+    ).failure(1)
     with_claims = new.exchange(for_bridge).content
     assert [ask(each.nobody, with_claims).status_code for each in (old, new)] == [401, 200]
     assert old.root.patch(for_bridge["self"], {"disabled": True}).ok

@@ -108,7 +108,8 @@ class SpecForm(OperationForm):
         required=False,
         widget=text_area(9),
         help_text="The signature then says which run it came from. Give a line for each claim of "
-        "the token, such as ref, or commit = sha to rename it. Only Kliento and attestations take them.",
+        "the token, such as ref, or commit = sha to rename it. Only Kliento and attestations "
+        "take them.",
     )
     api_scopes = forms.MultipleChoiceField(
         label="Its API access may be used for",

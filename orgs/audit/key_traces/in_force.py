@@ -46,7 +46,7 @@ def still_in_force(org: Org, entries: Iterable[Entry]) -> Iterator[UUID]:
     by_collection: dict[str, list[Entry]] = defaultdict(list)
     for entry in entries:
         if entry.type in _IRREVOCABLE:
-            is_in_force = expiry_of(entry) > now
+            is_in_force = "files" in entry.details or expiry_of(entry) > now  # Attestations last.
         elif entry.type == EventType.IMPORT_TOKEN_CREATED:
             # Release 1.0.0 did not record the token's id, but its expiry tells it from the others.
             if token_ends is None:

@@ -10,6 +10,8 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import timedelta
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple, Protocol
 from uuid import UUID
 
@@ -90,7 +92,13 @@ def lasting_changes(org: Org, key: Key) -> LastingChanges:
     # A replica whose clock is behind may date a key's first use before its making.
     while trail.follow_changes() and not reader.is_cut:
         trail = _Trail(reader, key.via, trail.vias)
-    entries = [*trail.made, *trail.edits.entries(), *trail.issued(), *trail.short_lived()]
+    entries = [
+        *trail.made,
+        *trail.edits.entries(),
+        *trail.issued(),
+        *trail.short_lived(),
+        *trail.attestations(),
+    ]
     ids = heapq.nlargest(MAX_RESULTS + 1, set(still_in_force(org, entries)))
     events = Event.objects.filter(pk__in=ids[:MAX_RESULTS])
     return LastingChanges(events, reader.is_cut or len(ids) > MAX_RESULTS)
@@ -172,6 +180,20 @@ class _Trail:
                     ids = (first_id(at), first_id(at + timedelta(milliseconds=1)))
                     newest = events.filter(id__range=ids, at=at, target=target)
                     yield from (Entry(*row) for row in newest.values_list(*Entry._fields)[:1])
+
+    def attestations(self) -> Iterator[Entry]:
+        """Every one from a spec on the trail, however old, since each verifies for ever."""
+        specs = [via for via in (*self.vias, *self._spec_edits) if via.startswith("spec:")]
+        if not specs:
+            return
+        of_specs = Q(pk__isnull=False)
+        if len(specs) <= _MAX_LISTED_IN_QUERY:
+            of_specs = reduce(or_, (Q(target__endswith=via.partition(":")[2]) for via in specs))
+        where = of_specs & Q(details__has_key="files")
+        for entry in self._reader.read([EventType.SIGNATURE_BUNDLE_ISSUED], where):
+            revision = entry.target_id, entry.details["specRevision"]
+            if _via_of_spec(entry) in self.vias or revision in self._edited_revisions:
+                yield entry._replace(details={"files": []})  # There may be many, each large.
 
     def _was_caused(self, entry: Entry) -> bool:
         return (

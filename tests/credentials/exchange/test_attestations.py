@@ -1,12 +1,14 @@
 """`POST` at the exchange: the workload names its files, and the server vouches for the run."""
 
 import json
+from datetime import UTC, datetime, timedelta
 
 import pytest
+import time_machine
 
 from authority.veraid import ATTESTATION_SERVICE_OID
 from orgs.models import Event
-from tests.support.api import bearer, exchange_path, refusal, spec_body
+from tests.support.api import Api, bearer, exchange_path, refusal, spec_body
 from tests.support.threads import while_signing
 from tests.support.workloads import RUN, SUBJECT, attestation_spec
 
@@ -130,3 +132,38 @@ def test_only_an_attestation_does_without_a_plaintext(tenants, specs, attest):
     assert edit(serviceOid="1.2.3").json()["errors"].keys() == {"plaintext"}
     assert edit(serviceOid="1.2.3", plaintext="").status_code == 204
     assert tenants.verify(tenants.exchange(plain), "1.2.3").plaintext == b""
+
+
+@pytest.mark.any_database
+def test_what_it_adds_to_the_audit_log_is_bounded_and_counted(attest, configure):
+    configure(AUTHORITY_RATE_LIMIT="50")
+    wide = {"subject": [{**SUBJECT, "name": "🎉" * 200}] * 100}
+
+    assert [attest(wide).status_code, attest().status_code] == [200, 429]
+
+    details = Event.objects.get(type="signature-bundle-issued").details
+    assert (details["fileCount"], details["files"]) == (100, wide["subject"][:6])
+
+
+def test_a_leaked_keys_trail_keeps_every_attestation_of_its_specs(tenants, spec, specs, attest):
+    leaked = tenants.as_root.create(f"{tenants.admin.path}/api-keys", {"name": "leaked"})
+    thief = Api({"X-API-Key": leaked["key"]})
+
+    def signed(at):
+        return tenants.verify(attest(at=at), ATTESTATION_SERVICE_OID).id
+
+    def listed(path):
+        with time_machine.travel(datetime.now(UTC) + timedelta(days=2)):
+            entries = tenants.signed_in(tenants.admin.email).read_all(path)
+        return {entry["details"]["signatureId"] for entry in entries}
+
+    before, planted = signed(spec), thief.create(specs, attestation_spec(tenants.provider.issuer))
+    thief.patch(spec["self"], {"ttlSeconds": 60})
+    forged = [signed(planted), signed(planted), signed(spec)]
+    tenants.as_root.patch(spec["self"], {"ttlSeconds": 300})
+    after = signed(spec)
+    tenants.as_root.delete(planted["self"])
+
+    assert listed(leaked["changes"]) == set(forged)
+    own = f"/orgs/example.com/signature-specs/{spec['id']}/changes"
+    assert listed(own) == {before, forged[2], after}

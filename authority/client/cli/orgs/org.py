@@ -216,4 +216,8 @@ def events(
         since=since,
         signatureId=signature_id,
     )
+    if signature_id is not None:  # A server of 1.1 ignores the filter, and lists every entry.
+        found = iter(matches := list(itertools.islice(found, 2)))
+        if [each.get("type") for each in matches] not in ([], ["signature-bundle-issued"]):
+            raise RequestFailed("This server is too old to find a signature by its id.")
     out.many(itertools.islice(found, limit), _EVENT_COLUMNS)
