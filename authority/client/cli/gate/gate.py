@@ -50,20 +50,10 @@ def _address(text: str) -> tuple[str, int]:
     type=click.Choice(["org", "member"], case_sensitive=False),
     help="Require this key. With `org`, members cannot write their own claims.",
 )
-@click.option(
-    "--claim",
-    multiple=True,
-    type=options.pair,
-    metavar="NAME=VALUE",
-    help="Require this claim. A repeated NAME may have any of its values.",
+@options.pairs_option(
+    "--claim", "claim", "Require this. A repeated NAME may have any of its values."
 )
-@click.option(
-    "--claim-glob",
-    multiple=True,
-    type=options.pair,
-    metavar="NAME=GLOB",
-    help="Require this claim, with * and ? as wildcards.",
-)
+@options.pairs_option("--claim-glob", "claim_glob", "Require this, with * as a wildcard.")
 @click.option(
     "--max-ttl",
     type=options.duration,
@@ -127,8 +117,8 @@ def _policy_from_flags(
     audience: tuple[str, ...],
     signer: tuple[str, ...],
     signed_by: Any,
-    claim: tuple[tuple[str, str], ...],
-    claim_glob: tuple[tuple[str, str], ...],
+    claim: options.Pairs,
+    claim_glob: options.Pairs,
     max_ttl: int,
     single_use: bool,
 ) -> Policy:
