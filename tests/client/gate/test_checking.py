@@ -71,7 +71,7 @@ def test_each_refusal_has_its_status_and_cause(checker, org, stranger):
         ("Kliento", 401, "parsing"),
         ("Kliento \xe9!", 401, "parsing"),
         (as_header(good[:-9]), 401, "parsing"),
-        (as_header(good) + " " * 32_000 + "=", 401, "parsing"),
+        (f"Kliento {' ' * 32_000}{as_header(good)[8:]}", 401, "parsing"),
         (token(org, {"padding": "x" * 15_000}), 401, "parsing"),
         (f"{as_header(good)},{as_header(good)}", 401, "parsing"),
         (as_header(flip(good, len(good) - 1)), 401, "signature"),
@@ -121,6 +121,35 @@ def test_what_is_remembered_ends_with_the_dnssec_chain(checker, org, clock):
     clock.move_to(end + SECOND)
     for header in seen, unseen:
         assert "DNSSEC chain does not hold" in check(header).detail
+
+
+def test_a_remembered_token_ends_with_its_certificate(checker, org, clock):
+    life = org.certificate.not_after - org.now
+    old = veraid.issue_org_certificate("example.com", org.key, now=org.now - life + MINUTE)
+    check, header = checker(), token(dataclasses.replace(org, certificate=old))
+    assert check(header).status == 200
+    clock.shift(2 * MINUTE)
+    assert "certificate expired" in check(header).detail
+
+
+def test_a_newer_chain_neither_revives_a_used_token_nor_counts_early(checker, clock):
+    with DnsRoot() as root:
+        org = Org.publish(root)
+        check = checker(single_use=True, trust_anchors=org.anchors_text)
+        early, end = bundle(org), org.chain.expires_at
+        clock.move_to(end - MINUTE)
+        last = bundle(org, now=end - MINUTE, expires_at=end + HOUR / 2)
+        assert check(as_header(last)).status == 200
+        clock.move_to(end + 10 * MINUTE)
+        renewed = Org.publish(root)
+
+    def with_newer_chain(bundle_der):
+        return as_header(with_chain(bundle_der, lambda _: renewed.chain.messages))
+
+    assert check(with_newer_chain(last)).cause == "replayed"
+    assert check(with_newer_chain(bundle(renewed))).status == 200
+    clock.move_to(org.now + SECOND)
+    assert check(with_newer_chain(early)).cause == "dnssec"
 
 
 def test_a_known_chain_vouches_for_no_other_org_or_key(checker, org):

@@ -189,6 +189,11 @@ def test_stalled_clients_are_dropped_but_an_idle_proxy_is_not(tmp_path, org):
             with connect(gate) as connection:
                 connection.sendall(stall)
                 read_to_end(connection)
+        with connect(gate) as connection:
+            connection.sendall(health)
+            assert connection.recv(1)
+            connection.sendall(stalls[1])
+            read_to_end(connection)
         idle.sendall(health.replace(b"1.1", b"1.0"))
         assert read_to_end(idle).count(b"alive") == 2
         assert gate.ask(f"Bearer {METRICS_TOKEN}", "/metrics").status == 404
