@@ -9,6 +9,7 @@ import argparse
 import itertools
 import json
 import re
+import signal
 import statistics
 import subprocess
 import sys
@@ -65,12 +66,13 @@ def node_server(org, port):
     return [*node_command("gate_server.mjs"), json.dumps(config)]
 
 
-def compare(contestants, options):
+def compare(gate, contestants, options):
     """Each contestant's rate in each round."""
     rates = {name: [] for name in contestants}
     for _ in range(options.rounds):
-        for name, (port, requests, status) in contestants.items():
-            done = run_load(port, requests, options.seconds, status)
+        for name, (port, requests) in contestants.items():
+            gate.process.send_signal(signal.SIGHUP)  # It forgets the last round's tokens.
+            done = run_load(port, requests, options.seconds)
             assert not done.failed, f"{done.failed} requests failed: {name}"
             rates[name].append(done.rate)
     return rates
@@ -84,13 +86,13 @@ def show_speed(gate, org, fresh, options):
         if not options.smoke:
             run_load(node, asking(fresh), 3)  # This is for Node's compiler.
         contestants = {
-            "`/healthz`": (gate.port, asking(repeated, "/healthz"), 200),
-            "A repeated token": (gate.port, asking(repeated), 200),
-            "An empty application": (empty, asking(repeated), 200),
-            "Fresh tokens": (gate.port, asking(fresh), 200),
-            "Fresh tokens, in Node": (node, asking(fresh), 200),
+            "`/healthz`": (gate.port, asking(repeated, "/healthz")),
+            "A repeated token": (gate.port, asking(repeated)),
+            "An empty application": (empty, asking(repeated)),
+            "Fresh tokens": (gate.port, asking(fresh)),
+            "Fresh tokens, in Node": (node, asking(fresh)),
         }
-        rates = compare(contestants, options)
+        rates = compare(gate, contestants, options)
     print("| Requests a second | Median | Range |\n|---|--:|--:|")
     for name, each in rates.items():
         print(f"| {name} | {statistics.median(each):,.0f} | {min(each):,.0f} to {max(each):,.0f} |")
