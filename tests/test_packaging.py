@@ -187,8 +187,7 @@ def test_each_command_of_the_small_package_loads_or_names_the_extra_that_it_need
             assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
             lacking[command] = re.search(r"veraid-client\[(\w+)\]", done.stderr)[1]
 
-    needs_more = {name for name, *_ in lacking}
-    assert needs_more == {"keri", "wallet", "member", "inspect"}
+    assert {name for name, *_ in lacking} == {"keri", "wallet", "member", "inspect"}
     for extra in set(lacking.values()):
         before = set(veraid.site.iterdir())
         veraid.add_extra(extra)
@@ -196,6 +195,8 @@ def test_each_command_of_the_small_package_loads_or_names_the_extra_that_it_need
             assert not re.search("Traceback|library", veraid.run(*command, **admin).stderr)
         for link in set(veraid.site.iterdir()) - before:
             link.unlink(missing_ok=True)
+    veraid.add_extra("jwks")
+    run(veraid.python, "-c", "import authority.oidc.key_sets", cwd=tmp_path, env={})
 
 
 def test_the_small_package_asks_for_the_same_versions_as_the_whole():
