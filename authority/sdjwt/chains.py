@@ -13,12 +13,12 @@ from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from authority.jose import PublicKey, quoted, to_base64url
+from authority.jose import JoseError, PublicKey, quoted, to_base64url
 from authority.key_loading import certified_key
 from authority.sdjwt.errors import InvalidChain
 from authority.sdjwt.paths.extensions import extension
-from authority.sdjwt.paths.names import check_constraints
-from authority.sdjwt.paths.validation import check_authority, find_path
+from authority.sdjwt.paths.names import check_constraints, is_self_issued
+from authority.sdjwt.paths.validation import check_authority, check_signer, find_path
 from authority.text import ascii_lower, lossy_text
 
 MAX_CHAIN_LENGTH = 5
@@ -49,14 +49,22 @@ def write_certificates(certificates: Sequence[x509.Certificate]) -> str:
     return "".join(each.public_bytes(Encoding.PEM).decode() for each in certificates)
 
 
-def check_root(certificate: x509.Certificate) -> None:
-    """Refuse to trust a certificate that could never vouch for another."""
+def check_root(certificate: x509.Certificate, *, root_may_sign: bool = False) -> None:
+    """Refuse to trust a certificate under which `Chain.verify` could never pass."""
     constraints = extension(certificate, x509.BasicConstraints)
-    if constraints is None or not constraints.ca:
+    usage = extension(certificate, x509.KeyUsage)
+    is_authority = constraints is not None and constraints.ca
+    certifies = is_authority and (usage is None or usage.key_cert_sign)
+    only_signs = root_may_sign and not certifies and is_self_issued(certificate)
+    if not is_authority and not only_signs:
         raise InvalidChain("The certificate is not a certificate authority's: give the root")
     try:
-        check_authority(certificate)
-    except InvalidChain as error:
+        if only_signs:
+            check_signer(certificate)
+            Chain((certificate,)).public_key.require_sound()
+        else:
+            check_authority(certificate)
+    except JoseError as error:
         raise InvalidChain(f"No chain could lead to this root: {error}") from None
 
 
@@ -101,9 +109,12 @@ class Chain:
             to_base64url(each.key_identifier) for each in found if each and each.key_identifier
         )
 
-    def verify(self, roots: Sequence[x509.Certificate], now: datetime) -> "Path":
-        root, *below = find_path(self.leaf, self.certificates[1:], roots, now)
-        return Path(Chain(tuple(reversed(below))), root)
+    def verify(
+        self, roots: Sequence[x509.Certificate], now: datetime, *, root_may_sign: bool = False
+    ) -> "Path":
+        """With `root_may_sign`, the leaf may be one of the roots, as a self-signed issuer's is."""
+        root, *below = find_path(self.leaf, self.certificates[1:], roots, now, root_may_sign)
+        return Path(Chain(tuple(reversed(below)) or (root,)), root)
 
     def names(self, issuer: str) -> bool:
         """Whether the leaf has this URI, or the DNS name of a host whose root this is.

@@ -126,7 +126,9 @@ def test_a_cut_certificate_is_not_skipped_and_a_leaf_is_no_root():
         sdjwt.read_certificates(CA.pem + CA.pem[:100])
     sdjwt.check_root(CA.root)
     with pytest.raises(sdjwt.InvalidChain, match="give the root"):
-        sdjwt.check_root(CHAIN.leaf)
+        sdjwt.check_root(CHAIN.leaf, root_may_sign=True)
+    with pytest.raises(sdjwt.InvalidChain, match="give the root"):
+        sdjwt.check_root(Certified("self-signed").certificate)
 
 
 def test_a_request_is_signed_through_the_callable():

@@ -51,12 +51,17 @@ def find_path(
     others: Sequence[x509.Certificate],
     roots: Sequence[x509.Certificate],
     now: datetime,
+    root_may_sign: bool,
 ) -> Certificates:
     """Return a valid path, root first. The others may come in any order, and need not be used."""
-    if leaf in roots:
+    paths = list(islice(_signed_paths(leaf, others, roots), _MAX_PATHS))
+    if root_may_sign:
+        # The leaf may be an earlier copy of a renewed root, so only the trusted copy is read.
+        paths += [(root,) for root in roots if _identity(root) == _identity(leaf)]
+    elif leaf in roots:
         raise InvalidChain("The signing certificate is itself a root")
     faults: list[InvalidChain] = []
-    for path in islice(_signed_paths(leaf, others, roots), _MAX_PATHS):
+    for path in paths:
         try:
             _check_path(path, now)
         except InvalidChain as fault:
@@ -78,6 +83,21 @@ def check_authority(certificate: x509.Certificate) -> None:
     if not _is_sound(certificate.public_key()):
         raise InvalidChain(f"{_named(certificate)} has a key that is weak or of an unknown kind")
     _check_extensions(certificate)
+
+
+def check_signer(leaf: x509.Certificate) -> None:
+    _check_extensions(leaf)
+    usage = extension(leaf, x509.KeyUsage)
+    # A seal's certificate may have nonRepudiation alone, which also allows signatures (4.2.1.3).
+    if usage and not usage.digital_signature and not usage.content_commitment:
+        raise InvalidChain("the signing certificate lacks the usage digitalSignature")
+    purposes = extension(leaf, x509.ExtendedKeyUsage)
+    if purposes is not None and _OTHER_ROLES.issuperset(purposes):
+        raise InvalidChain("the signing certificate's extended key usage is for another role")
+
+
+def _identity(certificate: x509.Certificate) -> tuple[x509.Name, object]:
+    return certificate.subject, certificate.public_key()
 
 
 def _signed_paths(
@@ -123,18 +143,7 @@ def _check_path(path: Certificates, now: datetime) -> None:
         if constraints := extension(authority, x509.NameConstraints):
             check_constraints(constraints, [n for each in (*below, leaf) for n in names_of(each)])
     check_policies(path)
-    _check_signer(leaf)
-
-
-def _check_signer(leaf: x509.Certificate) -> None:
-    _check_extensions(leaf)
-    usage = extension(leaf, x509.KeyUsage)
-    # A seal's certificate may have nonRepudiation alone, which also allows signatures (4.2.1.3).
-    if usage and not usage.digital_signature and not usage.content_commitment:
-        raise InvalidChain("the signing certificate lacks the usage digitalSignature")
-    purposes = extension(leaf, x509.ExtendedKeyUsage)
-    if purposes is not None and _OTHER_ROLES.issuperset(purposes):
-        raise InvalidChain("the signing certificate's extended key usage is for another role")
+    check_signer(leaf)
 
 
 def _check_extensions(certificate: x509.Certificate) -> None:

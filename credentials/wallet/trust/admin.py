@@ -65,7 +65,10 @@ class TrustForm(OperationForm):
         required=False,
         empty_value=None,
         widget=text_area(6, placeholder="-----BEGIN CERTIFICATE-----"),
-        help_text="This trusts every issuer that the root certifies, each under its own name.",
+        help_text=(
+            "This trusts every issuer that the root certifies, each under its own name. "
+            "For an issuer with a self-signed certificate, give that."
+        ),
     )
     vcts = TypesField()
 

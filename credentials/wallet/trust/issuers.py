@@ -51,8 +51,8 @@ class AcceptedIssuer:
         if self.root is None or "x5c" not in jwt.header:
             return None
         chain = sdjwt.Chain.from_x5c(jwt.header["x5c"])
-        if chain.leaf != self.chain.leaf:
-            chain.verify([self.root], now)
+        if chain.public_key != self.chain.public_key:
+            chain.verify([self.root], now, root_may_sign=True)
         return chain.public_key
 
     def _did_key(self, kid: object, documents: OutsideDocuments) -> jose.PublicKey:
@@ -158,7 +158,7 @@ def _accept_by(
     if chain is None or not roots:
         raise sdjwt.UntrustedIssuer(untrusted)
     try:
-        path = chain.verify(list(roots), now)
+        path = chain.verify(list(roots), now, root_may_sign=True)
     except sdjwt.InvalidChain as error:
         raise sdjwt.UntrustedIssuer(f"{untrusted}. {error}") from None
     name = iss if hosted else path.issuer_name(iss)

@@ -224,7 +224,7 @@ def _by_root(pem: str) -> TrustedIssuer:
         root, *others = sdjwt.read_certificates(pem)
         if others:
             raise ValueError("Send one certificate, the root, and not a chain.")
-        sdjwt.check_root(root)
+        sdjwt.check_root(root, root_may_sign=True)
         if root.not_valid_after_utc <= timezone.now():
             raise ValueError(f"The certificate expired on {root.not_valid_after_utc:%Y-%m-%d}.")
         if len(pem := sdjwt.write_certificates([root])) > _MAX_ROOT_LENGTH:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from authority import jose, sdjwt
@@ -32,6 +33,7 @@ pytestmark = pytest.mark.any_database
 
 ISS, SUBJECT = "https://university.example", "CN=Degrees,O=University,C=UT"
 HOSTED = "not under any of its keys"
+SIGNS, CERTIFIES = (x509.KeyUsage(*(bit == only for bit in range(9))) for only in (0, 5))
 
 
 @pytest.fixture
@@ -254,3 +256,60 @@ def test_a_list_may_leave_out_the_authorities_of_the_credentials_own_certificate
     outside.serve_status(Reply(203, body=b"\xef\xbb\xbf" + served.body + b"\r\n"))
 
     assert failures(issuer, outside.issue(signer=leaf.signer)) == {}
+
+
+@pytest.mark.parametrize("extensions", [[], [IS_CA], [IS_CA, SIGNS]])
+def test_a_self_signed_issuer_is_trusted_by_its_own_certificate(issuer, extensions):
+    own = Certified(SUBJECT, named(ISS), *extensions)
+    held = credential_of(own.signer, iss=ISS)
+    assert list(failures(issuer, held)) == ["issuer"]
+
+    trust(issuer, rootCertificate=own.pem, vcts=[DEGREE])
+
+    assert issuer_in_result(issuer, held) == ISS
+    assert issuer_in_result(issuer, credential_of(own.signer)) == SUBJECT
+    for forged, check in [
+        (credential_of(own.signer, vct="urn:other"), "issuer"),
+        (credential_of(Certified(SUBJECT, named(ISS), *extensions).signer), "issuer"),
+        (credential_of(new_signer(), header=own.signer.header), "signature"),
+    ]:
+        assert list(failures(issuer, forged)) == [check]
+    certified = failures(issuer, credential_of(own.certify("another").signer))
+    assert list(certified) == ([] if extensions == [IS_CA] else ["issuer"])
+
+
+def test_only_the_trusted_copy_of_a_self_signed_certificate_counts(issuer):
+    old = Certified(SUBJECT, named(ISS, "https://bank.example"), days=-1)
+    trust(issuer, rootCertificate=Certified(SUBJECT, named(ISS), key=old.key).pem)
+    renamed = Certified("CN=Bank", key=old.key)
+
+    assert issuer_in_result(issuer, credential_of(old.signer, iss=ISS)) == ISS
+    unproved = credential_of(old.signer, iss="https://bank.example")
+    assert issuer_in_result(issuer, unproved) == SUBJECT
+    assert list(failures(issuer, credential_of(renamed.signer))) == ["issuer"]
+
+
+def test_a_root_signs_only_as_its_certificate_allows(issuer):
+    root = Certified("root", IS_CA, CERTIFIES)
+    trust(issuer, rootCertificate=root.pem)
+
+    assert "lacks the usage" in failures(issuer, credential_of(root.signer))["issuer"]
+    for useless, cause in [
+        (Certified(SUBJECT, CERTIFIES), "lacks the usage"),
+        (Certified(SUBJECT, key=jwts.signer("RSA-1024").key), "2048 to 8192 bits"),
+    ]:
+        response = issuer.api.post(
+            f"{issuer.path}/trusted-issuers", {"rootCertificate": useless.pem}
+        )
+        assert response.status_code == 400
+        assert cause in response.json()["detail"]
+
+
+def test_a_list_may_be_signed_by_the_root_or_under_another_certificate_of_the_same_key(
+    issuer, root, trusted
+):
+    outside, leaf = trusted("x509"), root.certify(SUBJECT)
+
+    for keeper in root, Certified("unknown", key=leaf.key):
+        outside.publish_status(signer=keeper.signer, ttl=0)
+        assert failures(issuer, outside.issue(signer=leaf.signer)) == {}
