@@ -86,8 +86,6 @@ def verify_status_list(
         raise InvalidStatus('The status list\'s "sub" is not the address that the credential names')
     if "iat" not in jwt.claims:
         raise InvalidStatus('The status list has no "iat"')
-    if type(ttl := jwt.claims.get("ttl", 0)) not in (int, float) or ttl < 0:
-        raise InvalidStatus('The status list\'s "ttl" is not a number of seconds')
     return read_statuses(jwt.claims.get("status_list"))
 
 

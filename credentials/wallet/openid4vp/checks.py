@@ -249,6 +249,7 @@ def _outside_statuses(
         named = issuer.status_list_key(jwt, documents, now)
         key = named or issuer.credential_key(credential, documents)
         statuses = sdjwt.verify_status_list(jwt, key, uri=uri, now=now)
-        return statuses, min(jwt.claims.get("ttl", DEFAULT_REUSE_SECONDS), _MAX_REUSE_SECONDS)
+        ttl = jwt.claims.get("ttl", DEFAULT_REUSE_SECONDS)
+        return statuses, min(ttl, _MAX_REUSE_SECONDS) if type(ttl) in (int, float) else 0
 
     return documents.read(uri, f"application/{sdjwt.STATUS_LIST_TYPE}", parse)

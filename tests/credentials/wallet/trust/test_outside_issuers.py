@@ -75,6 +75,18 @@ def test_a_revocation_counts_once_the_lists_ttl_has_passed(issuer, trusted, ttl,
         assert failures(issuer, held) == {"status": "The credential has been revoked."}
 
 
+@pytest.mark.parametrize("ttl", ["60", -1, True])
+def test_a_list_with_a_malformed_ttl_is_read_and_not_reused(issuer, trusted, ttl):
+    outside = trusted()
+    held = outside.issue()
+    outside.publish_status(ttl=ttl)
+    assert failures(issuer, held) == {}
+
+    outside.publish_status(7)
+
+    assert failures(issuer, held) == {"status": "The credential has been revoked."}
+
+
 def test_an_old_copy_never_stands_in_for_a_list_that_cannot_be_read(web, issuer, trusted):
     held = trusted().issue()
     assert failures(issuer, held) == {}
@@ -101,8 +113,6 @@ def test_a_status_that_cannot_be_read_fails_with_its_cause(web, issuer, trusted)
         (lambda: outside.publish_status(iss="https://b.example"), "another issuer"),
         (lambda: outside.publish_status(exp=1), "expired"),
         (lambda: outside.publish_status(iat=None), 'no "iat"'),
-        (lambda: outside.publish_status(ttl="60"), '"ttl"'),
-        (lambda: outside.publish_status(ttl=-1), '"ttl"'),
     ]:
         publish()
         assert cause in unreadable(issuer, held)
