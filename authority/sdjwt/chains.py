@@ -163,8 +163,11 @@ class Path:
             return False
         try:
             names: list[x509.GeneralName] = [x509.UniformResourceIdentifier(issuer)]
-            if host := urlsplit(issuer).hostname:
-                names.append(x509.DNSName(host))
+            url = urlsplit(issuer)
+            if url.hostname:
+                names.append(x509.DNSName(url.hostname))
+            elif url.scheme in ("http", "https"):
+                return False  # Browsers would find a host, such as in `https:a.example`.
             for authority in *self.chain.certificates[1:], self.root:
                 if constraints := extension(authority, x509.NameConstraints):
                     check_constraints(constraints, names)

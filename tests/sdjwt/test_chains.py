@@ -60,6 +60,8 @@ def test_the_path_leaves_out_certificates_that_only_came_along():
         ("CN=PID,C=UT", ["*.a.example"], "https://b.a.example", "CN=PID,C=UT"),
         ("CN=PID,C=UT", ["did:web:a.example"], "did:web:a.example", "CN=PID,C=UT"),
         ("CN=PID,C=UT", [Uri("CN=Another")], "CN=Another", "CN=PID,C=UT"),
+        ("CN=PID,C=UT", ["https:a.example"], "https:a.example", "CN=PID,C=UT"),
+        ("CN=PID,C=UT", ["HTTP:///a.example"], "HTTP:///a.example", "CN=PID,C=UT"),
         ("CN=a.example", [], "https://a.example", "CN=a.example"),
         ("", [URL], "https://b.example", URL),
         ("", ["a.example"], None, "https://a.example"),
