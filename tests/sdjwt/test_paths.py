@@ -102,6 +102,10 @@ ALLOWED = {
         [IS_CA, x509.NameConstraints([x509.OtherName(Oid("1.2.3"), der.NULL)], None)],
         [named(x509.OtherName(Oid("1.2.4"), der.NULL))],
     ],
+    "a subject's email address beside alternative names": [
+        [IS_CA, x509.NameConstraints([Email("a.example"), Dns("a.example")], None)],
+        ["1.2.840.113549.1.9.1=a@b.example", named("a.example")],
+    ],
     "a mapped policy": [
         [IS_CA, NEEDS_POLICY],
         [IS_CA, policies(GOLD), mapping(GOLD, SILVER)],

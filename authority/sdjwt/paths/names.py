@@ -38,7 +38,8 @@ def names_of(certificate: x509.Certificate) -> list[x509.GeneralName]:
     """Every name that constraints apply to (RFC 5280, 4.2.1.10)."""
     subject = certificate.subject
     names: list[x509.GeneralName] = [x509.DirectoryName(subject)] if subject else []
-    names += extension(certificate, x509.SubjectAlternativeName) or ()
+    if alternatives := extension(certificate, x509.SubjectAlternativeName):
+        return [*names, *alternatives]
     try:
         addresses = subject.get_attributes_for_oid(NameOID.EMAIL_ADDRESS)
         return names + [x509.RFC822Name(str(each.value)) for each in addresses]
