@@ -89,6 +89,14 @@ class Chain:
         return self.certificates[0]
 
     @property
+    def subject(self) -> str:
+        """The leaf's subject (RFC 4514), with escapes for characters that could disguise it."""
+        return "".join(
+            each if each.isprintable() else "".join(f"\\{byte:02X}" for byte in each.encode())
+            for each in self.leaf.subject.rfc4514_string()
+        )
+
+    @property
     def public_key(self) -> PublicKey:
         return PublicKey(self.leaf.public_key(), any_kind=True)
 
@@ -143,7 +151,7 @@ class Path:
             return claimed
         leaf = self.chain.leaf
         if leaf.subject:
-            return leaf.subject.rfc4514_string()
+            return self.chain.subject
         # A certificate with an empty subject has its name in the extension (RFC 5280, 4.1.2.6).
         uris = _alternative_names(leaf, x509.UniformResourceIdentifier)
         hosts = _alternative_names(leaf, x509.DNSName)

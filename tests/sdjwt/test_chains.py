@@ -73,6 +73,15 @@ def test_a_path_names_the_claimed_issuer_only_if_it_proves_it(subject, names, cl
     assert leaf.verify().issuer_name(claimed) == proved
 
 
+def test_a_subject_cannot_hide_or_reorder_its_text():
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Büro\u200b\n\u202e,O=b")])
+
+    shown = Certified("root", IS_CA).certify(name).verify().issuer_name(None)
+
+    assert shown == r"CN=Büro\E2\80\8B\0A\E2\80\AE\,O=b"
+    assert x509.Name.from_rfc4514_string(shown) == name
+
+
 def test_a_certificate_with_no_name_is_no_issuers():
     path = Certified("root", IS_CA).certify("", named(x509.RFC822Name("a@a.example"))).verify()
 

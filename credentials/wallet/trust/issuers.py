@@ -152,7 +152,7 @@ def _accept_by(
     for entry in entries:
         if not entry.root_pem:
             return AcceptedIssuer(iss, hosted, chain, None, f"The org trusts {entry}")
-    claimed = iss or (chain.leaf.subject.rfc4514_string() if chain else "")
+    claimed = iss or (chain.subject if chain else "")
     untrusted = f"The issuer {jose.quoted(claimed)} is not among the org's trusted issuers"
     roots = {read_root(entry.root_pem): entry for entry in entries}
     if chain is None or not roots:

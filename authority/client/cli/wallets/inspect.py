@@ -77,6 +77,6 @@ def _holder_thumbprint(credential: sdjwt.UnverifiedCredential) -> str | None:
 def _certificate_subject(jwt: jose.UnverifiedJwt) -> str | None:
     """A verifier takes this for the issuer, unless the certificate names `iss`."""
     try:
-        return sdjwt.Chain.from_x5c(jwt.header.get("x5c")).leaf.subject.rfc4514_string()
+        return sdjwt.Chain.from_x5c(jwt.header.get("x5c")).subject
     except jose.JoseError:
         return None
