@@ -22,14 +22,14 @@ _MAX_CHAIN_LENGTH = 16 * 1024
 
 def certify_root(root: WalletKey, org_name: str) -> None:
     """A renewal keeps the name and the key, so verifiers may hold either certificate."""
-    start = timezone.now() - _CLOCK_SKEW
+    start = _start()
     certificate = sdjwt.issue_root(signer_of(root), org_name, start, start + _ROOT_LIFE)
     root.certificates_pem = sdjwt.write_certificates([certificate])
     root.renew_at = start + _ROOT_LIFE - _LEAF_LIFE
 
 
 def certify_leaf(key: WalletKey, root: WalletKey, org_name: str, issuer_url: str) -> None:
-    start = timezone.now() - _CLOCK_SKEW
+    start = _start()
     certificate = sdjwt.issue_leaf(
         signer_of(root),
         chain_of(root).leaf,
@@ -41,6 +41,11 @@ def certify_leaf(key: WalletKey, root: WalletKey, org_name: str, issuer_url: str
     )
     key.certificates_pem = sdjwt.write_certificates([certificate])
     key.renew_at = start + _LEAF_RENEWAL
+
+
+def _start() -> datetime:
+    """It is on the hour, so that a credential's rounded `iat` is never earlier."""
+    return (timezone.now() - _CLOCK_SKEW).replace(minute=0, second=0, microsecond=0)
 
 
 def certified_urls(key: WalletKey) -> list[str]:

@@ -58,6 +58,10 @@ def chain_of(key: WalletKey) -> sdjwt.Chain:
     return _read_chain(key.certificates_pem)[0]
 
 
+def start_of(chain: sdjwt.Chain) -> datetime:
+    return max(each.not_valid_before_utc for each in chain.certificates)
+
+
 def end_of(chain: sdjwt.Chain) -> datetime:
     return min(each.not_valid_after_utc for each in chain.certificates)
 

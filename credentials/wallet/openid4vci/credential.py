@@ -19,7 +19,7 @@ from credentials.rate_limit import allowance
 from credentials.wallet.errors import WalletError
 from credentials.wallet.keys.lifecycle import Overtaken
 from credentials.wallet.keys.operations import prepare_to_sign
-from credentials.wallet.keys.signers import WalletIssuer
+from credentials.wallet.keys.signers import WalletIssuer, end_of, start_of
 from credentials.wallet.models import IssuedCredential, Offer, OfferState
 from credentials.wallet.offers.operations import find_offer, secrets_of
 from credentials.wallet.openid4vci.access_tokens import (
@@ -126,7 +126,7 @@ def _sign_and_record(
     hidden, issuer = secrets_of(offer), prepare_to_sign(offer.org)
     status_list = open_list(offer.org, issuer)
     now = timezone.now().replace(microsecond=0)
-    starts_at, expires_at = _validity(now, offer.type.ttl_seconds, issuer.valid_until)
+    starts_at, expires_at = _validity(now, offer.type.ttl_seconds, issuer.chain)
     rows = [
         IssuedCredential(
             org=offer.org,
@@ -183,7 +183,9 @@ def _signer_for(holder: Holder, issuer: WalletIssuer) -> jose.Signer:
     return replace(issuer.signer, sign=sign)
 
 
-def _validity(now: datetime, ttl_seconds: int, limit: datetime | None) -> tuple[datetime, datetime]:
+def _validity(
+    now: datetime, ttl_seconds: int, chain: sdjwt.Chain | None
+) -> tuple[datetime, datetime]:
     """Return `iat` and `exp`. Exact times would let verifiers link a batch (RFC 9901, 10.1).
 
     Both are rounded down, so a credential is valid at once and never outlives its lifetime.
@@ -191,8 +193,10 @@ def _validity(now: datetime, ttl_seconds: int, limit: datetime | None) -> tuple[
     start, lifetime = now, timedelta(seconds=ttl_seconds)
     if lifetime >= _MIN_ROUNDED_LIFETIME:
         start, lifetime = now.replace(minute=0, second=0), lifetime // _HOUR * _HOUR
-    # A certificate's end links nothing, since all of the org's credentials show it.
-    return start, min(start + lifetime, limit or start + lifetime)
+    if chain is None:
+        return start, start + lifetime
+    # A certificate's times link nothing, since all of the org's credentials show them.
+    return max(start, min(start_of(chain), now)), min(start + lifetime, end_of(chain))
 
 
 def _record(

@@ -239,6 +239,16 @@ def test_an_outside_authority_can_certify_the_key(haip):
         assert haip.verify(waiting.collect())
 
 
+@pytest.mark.any_database
+def test_no_credential_starts_before_an_outside_certificate(haip):
+    start = datetime.now(UTC).replace(minute=10, second=0, microsecond=0) + timedelta(hours=1)
+    authority = CertificateAuthority(now=start + timedelta(days=1))
+
+    with time_machine.travel(start + timedelta(minutes=20)):
+        assert send_chain(haip, certify(haip, authority)).status_code == 204
+        assert haip.verify(haip.issue(), authority.pem)["iat"] == start.timestamp()
+
+
 def test_doctor_and_the_dashboard_warn_of_an_outside_certificate(haip, browser, configure):
     assert ["https" in finding.text for finding in check_wallets(None)] == [True]
     configure(AUTHORITY_PUBLIC_URL="https://authority.example")

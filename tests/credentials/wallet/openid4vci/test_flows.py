@@ -74,6 +74,19 @@ def test_a_lifetime_of_a_day_or_more_starts_and_ends_on_the_hour(issuer, ttl_sec
 
 
 @pytest.mark.any_database
+def test_a_credential_starts_on_the_hour_and_within_a_certificate_made_just_now(issuer):
+    hour = int(time.time()) // 3600 * 3600 + 3600
+
+    with time_machine.travel(hour + 2000, tick=False):
+        issuer.change(walletProfile="haip")
+        jwt = sdjwt.read_credential(issuer.issue()).jwt
+
+    assert jwt.claims["iat"] == hour
+    root = sdjwt.read_certificates(issuer.wallet["rootCertificate"])
+    assert sdjwt.Chain.from_x5c(jwt.header["x5c"]).verify(root, jwt.time("iat"))
+
+
+@pytest.mark.any_database
 def test_the_metadata_leads_a_wallet_from_the_offer_to_each_endpoint(issuer):
     offer = issuer.offer(tx_code=True)
     document = issuer.nobody.read(path_of(offer["credential_offer_uri"]))
