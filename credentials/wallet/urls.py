@@ -5,7 +5,7 @@ from authority.api.schema import also_described
 from credentials.wallet.keys.views import WalletViewSet
 from credentials.wallet.offers.views import OfferViewSet, OrgOfferViewSet
 from credentials.wallet.openid4vci import authorization_page, views
-from credentials.wallet.openid4vci.openapi import ORG_PUSHED_REQUEST
+from credentials.wallet.openid4vci.openapi import ORG_PUSHED_REQUEST, ORG_TOKEN
 from credentials.wallet.openid4vp.views import VerifierViewSet, presentation, request_object
 from credentials.wallet.status.views import IssuedCredentialViewSet
 from credentials.wallet.trust.views import (
@@ -24,6 +24,7 @@ _ISSUED = f"{ORG}/issued-credentials"
 _PUBLIC = {
     "v1/offers/<str:offer_id>": views.offer,
     "v1/token": views.token,
+    "v1/token/<str:org>": also_described(views.token, "of_org", post=ORG_TOKEN),
     "v1/nonce": views.nonce,
     "credential": views.credential,
     "v1/notification": views.notification,

@@ -121,7 +121,7 @@ def test_a_batch_is_collected_though_only_its_proofs_name_a_client(credo, proxy,
     received = wallet.receive(orgs[profile].offer(), "did:jwk", count=3)
 
     assert len({sdjwt.holder_key(sdjwt.read_credential(t)) for t in received["credentials"]}) == 3
-    assert b"client_id" not in parse_qs(last_request(proxy, "/v1/token").body)
+    assert b"client_id" not in parse_qs(last_request(proxy, f"/v1/token/{orgs[profile].name}").body)
     proofs = jose.read_json(last_request(proxy, "/credential").body)["proofs"]["jwt"]
     assert {jose.read_jwt(each).claims["iss"] for each in proofs} == {"credo-wallet"}
 

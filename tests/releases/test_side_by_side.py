@@ -84,6 +84,8 @@ def test_it_keeps_cards_and_notifications_and_answers_for_no_orgs_own_server(
     for api, status in ((old.nobody, 400), (new.nobody, 303), (old.nobody, 400)):
         wallet.api = api
         assert wallet.submit().status_code == status
+    assert wallet.token().status_code == 404
+    wallet.token_path = "/v1/token"
     assert issuer.verify(wallet.collect())  # It redeems the code, and gives no notification id.
     assert (wallet.notification_id, wallet.notify().status_code) == (None, 404)
 

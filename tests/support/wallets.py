@@ -173,7 +173,7 @@ class Wallet:
         self.key, self.dpop_key = new_signer(), new_signer() if dpop else None
         self.verifier = secrets.token_urlsafe(32)
         self.request_uri = self.code = self.access_token = self.notification_id = None
-        self.server, self.par_path = self.base, "/v1/par"
+        self.server, self.par_path, self.token_path = self.base, "/v1/par", "/v1/token"
         self.refresh_nonces()
 
     def discover(self):
@@ -182,6 +182,7 @@ class Wallet:
         [self.server] = metadata["authorization_servers"]
         server = self.api.read(f"/.well-known/oauth-authorization-server{path_of(self.server)}")
         self.par_path = path_of(server["pushed_authorization_request_endpoint"])
+        self.token_path = path_of(server["token_endpoint"])
         return self
 
     def refresh_nonces(self):
@@ -249,7 +250,7 @@ class Wallet:
                 "redirect_uri": REDIRECT_URI,
                 "client_id": CLIENT_ID,
             }
-        response = self._post_as_client("/v1/token", defaults | fields, headers)
+        response = self._post_as_client(self.token_path, defaults | fields, headers)
         self.access_token = response.json().get("access_token", self.access_token)
         return response
 

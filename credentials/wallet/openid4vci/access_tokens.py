@@ -6,9 +6,11 @@ from datetime import datetime
 
 from django.http import HttpRequest
 
+from authority import jose
 from authority.api.origin import authorization
 from authority.oidc.dpop_proofs import DpopProof
 from credentials.oauth.errors import Refusal
+from credentials.wallet import addresses
 from credentials.wallet.errors import WalletError
 from credentials.wallet.models import Offer
 from credentials.wallet.offers.operations import why_ended
@@ -23,6 +25,12 @@ def token_digest(request: HttpRequest) -> str:
     if scheme not in dpop.TOKEN_SCHEMES or not token:
         raise invalid_token("Send the access token in the Authorization header.", scheme)
     return digest(token)
+
+
+def is_from_shared_server(request: HttpRequest) -> bool:
+    """Call once the token's offer has been found."""
+    _scheme, token = authorization(request)
+    return bool(jose.read_jwt(token).claims["iss"] == addresses.base_url())
 
 
 @contextmanager
@@ -70,7 +78,7 @@ def overused_token(request: HttpRequest) -> Refusal:
 
 
 def unbound_token() -> Refusal:
-    detail = "The token is not bound to a key. That takes a DPoP proof at /v1/token."
+    detail = "The token is not bound to a key. That takes a DPoP proof with the token request."
     return invalid_token(detail, "dpop")
 
 

@@ -24,6 +24,7 @@ from credentials.wallet.models import IssuedCredential, Offer, OfferState
 from credentials.wallet.offers.operations import find_offer, secrets_of
 from credentials.wallet.openid4vci.access_tokens import (
     ended_token,
+    is_from_shared_server,
     proving_possession,
     token_digest,
     unbound_token,
@@ -63,6 +64,8 @@ def collect_credentials(request: HttpRequest) -> Collected:
         body = _read_request(request)
         _check_wanted(body, offer)
         holders = verify_proofs(proofs_in(body), offer, now)
+        if is_from_shared_server(request):
+            holders = list(map(_without_did_key, holders))
         return Collected(_issue(request, offer, holders, proof), notification_id(offer))
 
 
@@ -97,6 +100,14 @@ def _check_wanted(body: Mapping[str, Any], offer: Offer) -> None:
         case _:
             detail = "Send either credential_configuration_id or credential_identifier, as text."
             raise Refusal(WalletError.INVALID_CREDENTIAL_REQUEST, detail)
+
+
+def _without_did_key(holder: Holder) -> Holder:
+    """Clients of the shared server that prove a did:key expect `cnf.jwk`.
+
+    No one `cnf` suits every wallet: Credo refuses one that has a `jwk` beside its DID.
+    """
+    return Holder(holder.key) if holder.did and holder.did.startswith("did:key:") else holder
 
 
 def _issue(

@@ -22,28 +22,26 @@ _BY_ATTESTATION = "attest_jwt_client_auth"
 
 def shared_authorization_server() -> Document:
     """No org's metadata names it, but wallets may have cached metadata that does."""
-    base = addresses.base_url()
-    return _authorization_server(base, f"{base}/v1/par", ["none", _BY_ATTESTATION])
+    return _authorization_server("", ["none", _BY_ATTESTATION])
 
 
 def authorization_server(org: Org) -> Document:
-    """Only its PAR endpoint is its own, since that decides the `iss` of the holder's redirect."""
-    par_url = f"{addresses.base_url()}/v1/par/{org.name}"
     method = _BY_ATTESTATION if org.wallet_providers_pem else "none"
-    return _authorization_server(addresses.issuer_url(org.name), par_url, [method])
+    return _authorization_server(f"/{org.name}", [method])
 
 
-def _authorization_server(issuer: str, par_url: str, auth_methods: list[str]) -> Document:
+def _authorization_server(org_path: str, auth_methods: list[str]) -> Document:
+    """The holder's page is shared, since the pushed request says whose server was called."""
     base = addresses.base_url()
     attestation = {
         "client_attestation_signing_alg_values_supported": ["ES256"],
         "client_attestation_pop_signing_alg_values_supported": ["ES256"],
     }
     return {
-        "issuer": issuer,
+        "issuer": base + org_path,
         "authorization_endpoint": f"{base}/v1/authorize",
-        "token_endpoint": f"{base}/v1/token",
-        "pushed_authorization_request_endpoint": par_url,
+        "token_endpoint": f"{base}/v1/token{org_path}",
+        "pushed_authorization_request_endpoint": f"{base}/v1/par{org_path}",
         "require_pushed_authorization_requests": True,
         "authorization_response_iss_parameter_supported": True,
         "pre-authorized_grant_anonymous_access_supported": "none" in auth_methods,

@@ -57,6 +57,16 @@ _SERVER = {"200": json_answer("The metadata (RFC 8414).", issuer=STRING, token_e
 _NO_ISSUER = not_found("No org of this name has a wallet profile.")
 _NO_KEYS = not_found("No org of this name has a key in use.")
 
+
+def _at_an_org(shared: Json) -> Json:
+    return {
+        **shared,
+        "summary": f"{shared['summary']}, at an org's own authorization server",
+        "parameters": [_ORG, *shared["parameters"]],
+        "responses": {**shared["responses"], **_NO_ISSUER},
+    }
+
+
 SHARED_AUTHORIZATION_SERVER = operation(
     "authorization_server",
     "Read the metadata of the authorization server that all orgs share",
@@ -125,12 +135,7 @@ PUSHED_REQUEST = operation(
         ["scope", "authorization_details", "state", "dpop_jkt"],
     ),
 )
-ORG_PUSHED_REQUEST = {
-    **PUSHED_REQUEST,
-    "summary": "Push an authorization request to an org's own authorization server",
-    "parameters": [_ORG, *_WALLET_HEADERS],
-    "responses": {**PUSHED_REQUEST["responses"], **_NO_ISSUER},
-}
+ORG_PUSHED_REQUEST = _at_an_org(PUSHED_REQUEST)
 _PAGE_ERRORS = {
     "400": {"description": "A page that says what is wrong.", **_PAGE},
     **{str(error.status): {"description": f"{error.meaning}.", **_PAGE} for error in _OUTAGES},
@@ -172,6 +177,7 @@ TOKEN = operation(
         ],
     ),
 )
+ORG_TOKEN = _at_an_org(TOKEN)
 NONCE = operation(
     "nonce",
     "Get a nonce for proofs, and one for DPoP in the header DPoP-Nonce",

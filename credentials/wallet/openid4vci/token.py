@@ -34,7 +34,7 @@ from credentials.wallet.openid4vci.clients import (
     wallet_actor,
 )
 from credentials.wallet.server_tokens import digest, new_secret, token_signer
-from orgs.models import WalletProfile
+from orgs.models import Org, WalletProfile
 
 PRE_AUTHORIZED_GRANT = "urn:ietf:params:oauth:grant-type:pre-authorized_code"
 AUTHORIZATION_CODE_GRANT = "authorization_code"
@@ -57,23 +57,30 @@ class _Grant(NamedTuple):
     has_details: bool
 
 
-def grant_token(request: HttpRequest, form: FormBody) -> AccessToken:
+def grant_token(request: HttpRequest, form: FormBody, org: Org | None) -> AccessToken:
+    """The shared server has no `org`, and takes every org's codes."""
     grants = {PRE_AUTHORIZED_GRANT: _pre_authorized, AUTHORIZATION_CODE_GRANT: _authorized}
     check_grant, now = grants.get(form.required("grant_type")), timezone.now()
     if check_grant is None:
         raise Refusal(WalletError.UNSUPPORTED_GRANT_TYPE, f"Use {' or '.join(grants)}.")
-    offer, client, has_details = check_grant(request, form, read_optional_proof(request, now), now)
-    jwt, details = _redeem(offer, client, now), granted_details(offer) if has_details else []
+    proof = read_optional_proof(request, now)
+    offer, client, has_details = check_grant(request, form, org, proof, now)
+    server = addresses.issuer_url(org.name) if org else addresses.base_url()
+    jwt, details = (
+        _redeem(offer, client, server, now),
+        granted_details(offer) if has_details else [],
+    )
     return AccessToken(jwt, "DPoP" if client.proof else "Bearer", details)
 
 
 def _pre_authorized(
-    request: HttpRequest, form: FormBody, proof: DpopProof | None, now: datetime
+    request: HttpRequest, form: FormBody, org: Org | None, proof: DpopProof | None, now: datetime
 ) -> _Grant:
     code_sha256 = digest(form.required("pre-authorized_code"))
     offer = find_offer(OfferState.OPEN, code_sha256=code_sha256, flow=Flow.PRE_AUTHORIZED)
     if offer is None:
         raise _no_such_code(code_sha256=code_sha256, flow=Flow.PRE_AUTHORIZED)
+    _check_org(offer, org)
     client = _identify(request, form, offer, proof, now)
     has_details = asks_by_details(form, offer.type)
     typed, tx_code = form.optional("tx_code").strip(), secrets_of(offer).tx_code
@@ -91,7 +98,7 @@ def _pre_authorized(
 
 
 def _authorized(
-    request: HttpRequest, form: FormBody, proof: DpopProof | None, now: datetime
+    request: HttpRequest, form: FormBody, org: Org | None, proof: DpopProof | None, now: datetime
 ) -> _Grant:
     code, redirect_uri = form.required("code"), form.required("redirect_uri")
     approved = AuthorizationRequest.objects.filter(is_approved=True, expires_at__gt=now)
@@ -99,6 +106,7 @@ def _authorized(
     offer = find_offer(OfferState.OPEN, pk=authorization.offer_id) if authorization else None
     if authorization is None or offer is None:
         raise _no_such_code(pk=authorization and authorization.offer_id)
+    _check_org(offer, org)
     client = _identify(request, form, offer, proof, now)
     if (client.id or form.required("client_id")) != authorization.client_id:
         raise _invalid_grant("The code was issued to another client_id.")
@@ -111,6 +119,11 @@ def _authorized(
     if authorization.dpop_thumbprint not in ("", client.dpop_thumbprint):
         raise _invalid_grant("The code is bound to a DPoP key. Send a proof of that key.")
     return _Grant(offer, client, asks_by_details(form, offer.type) or authorization.has_details)
+
+
+def _check_org(offer: Offer, org: Org | None) -> None:
+    if org and org != offer.org:
+        raise _invalid_grant("The code is not from an offer of this org.")
 
 
 def _identify(
@@ -128,11 +141,11 @@ def _meets_challenge(verifier: str, challenge: str) -> bool:
     return bool(_CODE_VERIFIER.fullmatch(verifier)) and hmac.compare_digest(computed, challenge)
 
 
-def _redeem(offer: Offer, client: WalletClient, now: datetime) -> str:
+def _redeem(offer: Offer, client: WalletClient, server: str, now: datetime) -> str:
     """An offer yields one token, which is how each of its codes works once."""
     expires_at = (now + timedelta(seconds=TOKEN_SECONDS)).replace(microsecond=0)
     claims = {
-        "iss": addresses.base_url(),
+        "iss": server,
         "aud": addresses.issuer_url(offer.org.name),
         "sub": str(offer.id),
         "jti": new_secret(),

@@ -88,8 +88,9 @@ def pushed_request(request: HttpRequest, org: str | None = None) -> HttpResponse
 
 @described(post=openapi.TOKEN)
 @wallet_route("POST")
-def token(request: HttpRequest) -> HttpResponse:
-    granted = grant_token(request, FormBody.of_request(request))
+def token(request: HttpRequest, org: str | None = None) -> HttpResponse:
+    issuer = None if org is None else find_issuing_org(org)
+    granted = grant_token(request, FormBody.of_request(request), issuer)
     answer = {"access_token": granted.jwt, "token_type": granted.type, "expires_in": TOKEN_SECONDS}
     details = {"authorization_details": granted.details} if granted.details else {}
     return _with_dpop_nonce({**answer, **details})

@@ -196,6 +196,7 @@ OTHER_ROUTES = {
     "/v1/authorize",
     "/v1/authorize/submit",
     "/v1/token",
+    "/v1/token/{org}",
     "/v1/nonce",
     "/credential",
     "/v1/notification",

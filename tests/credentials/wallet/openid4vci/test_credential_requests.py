@@ -93,7 +93,8 @@ def test_a_proofs_iss_is_compared_only_with_a_client_id_that_we_know(issuer):
 
 @pytest.mark.parametrize("did_of", [sdjwt.did_key, sdjwt.did_jwk])
 def test_a_key_that_is_named_by_its_did_is_bound_by_that_did(issuer, did_of):
-    wallet, keys = issuer.start().with_token(), [new_signer("EdDSA"), new_signer(), new_signer()]
+    wallet = issuer.start().discover().with_token()
+    keys = [new_signer("EdDSA"), new_signer(), new_signer()]
     kids = [sdjwt.key_id(did_of(key.public_key), key.public_key) for key in keys]
     proofs = [
         wallet.proof(keys[0], {"jwk": None, "kid": kids[0], "alg": "Ed25519"}),
@@ -107,6 +108,19 @@ def test_a_key_that_is_named_by_its_did_is_bound_by_that_did(issuer, did_of):
     assert [issuer.verify(text)["cnf"] for text in texts] == expected
     bound = [sdjwt.holder_key(sdjwt.read_credential(text)) for text in texts]
     assert bound == [key.public_key for key in keys]
+
+
+def test_the_shared_servers_wallets_get_a_jwk_for_a_did_key(issuer):
+    wallet, a, b = issuer.start().with_token(), new_signer("EdDSA"), new_signer()
+    did_key, did_jwk = sdjwt.did_key(a.public_key), f"{sdjwt.did_jwk(b.public_key)}#0"
+
+    answer = wallet.credential(
+        wallet.proof(a, {"jwk": None, "kid": did_key}),
+        wallet.proof(b, {"jwk": None, "kid": did_jwk}),
+    )
+
+    bound = [issuer.verify(each["credential"])["cnf"] for each in ok(answer)["credentials"]]
+    assert bound == [{"jwk": a.public_key.jwk}, {"kid": did_jwk}]
 
 
 def test_one_proof_may_come_in_the_form_of_draft_15_and_is_ignored_beside_proofs(issuer):

@@ -42,7 +42,7 @@ def test_each_document_is_also_below_the_identifier(issuer):
 
     as_openid = issuer.nobody.read("/example.com/.well-known/openid-configuration")
     assert as_openid == issuer.nobody.read(f"{SERVER}/example.com")
-    assert path_of(as_openid["token_endpoint"]) == "/v1/token"
+    assert path_of(as_openid["token_endpoint"]) == "/v1/token/example.com"
 
 
 @pytest.mark.parametrize("decision", ["approve", "deny"])
@@ -56,6 +56,7 @@ def test_the_redirect_names_the_server_that_the_wallet_called(issuer, decision):
         for _ in range(2):
             assert redirected(wallet.submit(decision=decision))["iss"] == server
         assert issuer.verify(wallet.collect())
+        assert jose.read_jwt(wallet.access_token).claims["iss"] == server
 
 
 def test_an_orgs_server_takes_no_request_for_another_orgs_offer(issuer, neighbour):
@@ -64,6 +65,15 @@ def test_an_orgs_server_takes_no_request_for_another_orgs_offer(issuer, neighbou
     for name, status in (("other.example", 400), ("no.example", 404)):
         wallet.par_path = f"/v1/par/{name}"
         assert oauth_error(wallet.push()) == (status, "invalid_request")
+
+
+def test_an_orgs_server_redeems_no_code_of_another_org(issuer, neighbour):
+    for wallet in (issuer.start(), issuer.start(flow="authorization-code").with_code()):
+        wallet.token_path = "/v1/token/other.example"
+        assert oauth_error(wallet.token()) == (400, "invalid_grant")
+        wallet.token_path = "/v1/token/no.example"
+        assert oauth_error(wallet.token()) == (404, "invalid_request")
+        assert issuer.verify(wallet.discover().collect())
 
 
 @pytest.mark.parametrize("profile", ["haip", "did"])
@@ -106,7 +116,7 @@ def test_only_routes_that_take_no_key_and_no_cookie_are_open_to_other_origins(is
         *("/v1/offers/{offer_id}", "/v1/par", "/v1/par/{org}", "/v1/token", "/v1/nonce"),
         *("/credential", "/v1/notification", "/v1/status-lists/{list_id}", "/{org}/did.json"),
         *("/v1/verifier/request/{request_id}", "/v1/verifier/presentation"),
-        "/schemas/{type}/{version}",
+        *("/v1/token/{org}", "/schemas/{type}/{version}"),
     }
     for path in (path_of(issuer.type["vct"]), f"{SERVER}/example.com", "/example.com/did.json"):
         assert issuer.nobody.get(path, headers=ORIGIN)["Access-Control-Allow-Origin"] == "*"
