@@ -88,7 +88,11 @@ def edit_language(request: HttpRequest, type: CredentialType) -> HttpResponse:
         return done("Removed the language.")
     start = _starting_entry(type, locale)
     form = LanguageForm.of(request, type=type, start=start)
-    return form.submit(save) or render(
+    if saved := form.submit(save):
+        return saved
+    if "logo" in request.FILES and "logo" not in form.errors:
+        form.add_error("logo", "Choose the file again, because the browser has forgotten it.")
+    return render(
         request,
         "wallet/type_language",
         f"The card in {locale}" if locale else "Add a language to the card",

@@ -164,6 +164,9 @@ def test_the_admin_site_edits_one_language_and_leaves_the_others(issuer, browser
 
     refused = browser.submit(url, **english, logo=SimpleUploadedFile("a.png", b"GIF89a"))
     assert list(refused.context["form"].errors) == ["logo"]
+    logo = SimpleUploadedFile("a.png", png())
+    refused = browser.submit(url, **english, text_color="white", logo=logo)
+    assert "Choose the file again" in refused.words
     page = browser.submit(url, **english, logo=SimpleUploadedFile("a.png", png(40, 40)))
     for text in ("&lt;b&gt;Badge&lt;/b&gt;", 'fill="#12107c"', f'src="{LOGO}"', "Full name"):
         assert text in page.text
