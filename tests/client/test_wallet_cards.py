@@ -127,6 +127,10 @@ def test_with_a_root_the_wallet_collects_only_from_an_issuer_under_it(staff, iss
     assert "no trusted root" in staff.run(*receive, other).failure(1)
     staff(*receive, staff.file("root.pem", issuer.wallet["rootCertificate"]))
 
+    issuer.change(walletProfile="did")
+    by_did = ("wallet", "receive", issuer.offer()["deep_link"], "-o", "second", "--root", other)
+    assert "no certificate" in staff.run(*by_did).failure(1)
+
 
 def test_a_lost_notification_does_not_lose_the_credential(staff, issuer, monkeypatch):
     def fail(*_):

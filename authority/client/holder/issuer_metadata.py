@@ -39,6 +39,8 @@ def verify_metadata(
     """Without `roots`, the signer must be the issuer itself, and only TLS vouches for that."""
     jwt, now = jose.read_jwt(text, "signed metadata"), datetime.now(UTC)
     if roots:
+        if "x5c" not in jwt.header:
+            raise jose.InvalidJwt("The metadata is signed with no certificate, so under no root")
         chain = sdjwt.Chain.from_x5c(jwt.header.get("x5c"))
         chain.verify(roots, now)
         chain.check_name(issuer)
