@@ -116,7 +116,6 @@ class Planner:
             mistake = Mistake(item.lines[""], f"{message} Give it a new version.")
             self._note(mistake, could_be_a_members_doing=False)
             return
-        differences = differences if item.kind.is_editable else {}
         held = self._held_fields(item, differences, deletions)
         first: Differences = {}
         rest: Differences = {}

@@ -25,7 +25,7 @@ _FIELDS = {
     "Awala endpoint": "awalaEndpoint",
     "OIDC bridge": "oidcBridge",
     "Wallet profile": "walletProfile",
-    "Signed metadata": "signedMetadata",
+    "Signs metadata": "signedMetadata",
     "Path": "self",
 }
 _DNS_FIELDS = {
