@@ -126,6 +126,8 @@ def test_an_option_that_would_check_nothing_is_misuse(in_process):
         "give --signer": attestation[:2],
         "leave out --at": (*attestation, "--at", "2030-01-01"),
         "leave out --audience": (*attestation, "--audience", AUDIENCE),
+        "leave out --max-ttl": (*attestation, "--max-ttl", "0"),
+        "--max-ttl is for a Kliento token": ("--service", "test", "--max-ttl", "0"),
         "leave out --service": (*attestation, "--service", "test"),
         "without the roots": (*attestation, "--timestamp", "out"),
         "for an attestation --artifact": attestation[2:],

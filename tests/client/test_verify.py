@@ -1,6 +1,7 @@
 """`veraid verify` and `veraid inspect`."""
 
 import base64
+import functools
 import hashlib
 import ssl
 from pathlib import Path
@@ -78,6 +79,18 @@ def test_a_kliento_token_must_be_for_the_audience(verify, org):
     der = org.sign(kliento_plaintext("ours"), service_oid=KLIENTO_SERVICE_OID).der
     assert verify(der, service=("--audience", "ours")).code == 0
     assert "(token)" in verify(der, service=("--audience", "theirs")).failure(1)
+
+
+def test_a_tokens_lifetime_is_limited_only_on_request(verify, org):
+    plaintext, ends = kliento_plaintext("ours"), org.now + 3 * HOUR
+    der = org.sign(plaintext, service_oid=KLIENTO_SERVICE_OID, expires_at=ends).der
+    run = functools.partial(verify, der, service=("--audience", "ours"))
+    assert run().code == run("--max-ttl", "3h").code == 0
+    for limit in "1h", "0":
+        assert "(validity): The token lasts too long" in run("--max-ttl", limit).failure(1)
+    later = show(ends - HOUR)
+    for at in later, f"{show(org.now)}/{later}":
+        assert run("--max-ttl", "1h", "--at", at).code == 0
 
 
 def test_a_wrong_kind_of_file_gets_one_line(verify, veraid, org):

@@ -52,6 +52,16 @@ def verify_attestation(
     policy = Policy(
         signers=signer, claims=claims, claim_globs=claim_globs, trust_anchors=trust_anchors
     )
+    return verify_attestation_under(policy, bundle, artifacts, timestamp, timestamp_roots)
+
+
+def verify_attestation_under(
+    policy: Policy,
+    bundle: bytes | str,
+    artifacts: Artifact | Iterable[Artifact],
+    timestamp: bytes | None,
+    timestamp_roots: str | bytes | None,
+) -> Attestation:
     if not (artifacts := as_list(artifacts)):
         raise InvalidValue("Name at least one file to check.")
     if timestamp is not None and timestamp_roots is None:

@@ -44,8 +44,7 @@ class Policy:
     `claims` gives each required claim its value, or a list of those that it may have, and
     `claim_globs` gives it a glob. Both mean what they mean in a spec's conditions.
     `signed_by` is "org" to refuse what members sign with their own keys, or "member" for the
-    reverse. `audience`, `max_ttl_seconds` and `single_use` apply to the Kliento tokens that
-    callers present to the gate or to the middleware.
+    reverse. `audience`, `max_ttl_seconds` and `single_use` apply only to Kliento tokens.
     """
 
     signers: str | Collection[str]

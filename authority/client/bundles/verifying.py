@@ -1,5 +1,6 @@
 """Verifying a bundle, offline, in whatever form it arrives."""
 
+import math
 from collections.abc import Collection, Mapping
 from datetime import datetime
 
@@ -11,6 +12,7 @@ from authority.veraid import (
     verify_kliento_bundle,
     verify_signature_bundle,
 )
+from authority.veraid.periods import Period, When
 
 
 def verify(
@@ -30,11 +32,7 @@ def verify(
     `trust_anchors` is the text of root DS records, to trust in place of IANA's.
     """
     policy = Policy(signers="*" if signer is None else signer, trust_anchors=trust_anchors)
-    signature = verify_signature_bundle(
-        read_bundle(bundle), service_oid, plaintext=plaintext, at=at, trust_anchors=policy.anchors
-    )
-    policy.check(signature)
-    return signature
+    return verify_under(policy, bundle, service_oid, plaintext, at)
 
 
 def verify_kliento(
@@ -58,9 +56,29 @@ def verify_kliento(
         signers="*" if signer is None else signer,
         claims=claims,
         claim_globs=claim_globs,
+        max_ttl_seconds=math.inf,
         trust_anchors=trust_anchors,
     )
-    der = read_bundle(bundle or "")
-    token = verify_kliento_bundle(der, audience, at=at, trust_anchors=policy.anchors)
+    return verify_kliento_under(policy, bundle or "", audience, at)
+
+
+def verify_under(
+    policy: Policy, bundle: bytes | str, service_oid: str, plaintext: bytes | None, at: When
+) -> VerifiedSignature:
+    signature = verify_signature_bundle(
+        read_bundle(bundle), service_oid, plaintext=plaintext, at=at, trust_anchors=policy.anchors
+    )
+    policy.check(signature)
+    return signature
+
+
+def verify_kliento_under(
+    policy: Policy, bundle: bytes | str, audience: str, at: When
+) -> KlientoToken:
+    """The checks come in the gate's order, so that both name the same cause."""
+    token = verify_kliento_bundle(
+        read_bundle(bundle), audience, at=at, trust_anchors=policy.anchors
+    )
+    policy.check_lifetime(token.signature, Period.of(at).end)
     policy.check(token.signature, token.claims)
     return token

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,6 +13,7 @@ import click
 
 from authority import client
 from authority.client.bundles.policy import Policy, claims_from_pairs
+from authority.client.bundles.verifying import verify_kliento_under, verify_under
 from authority.client.cli import FAILED, options, plaintexts
 from authority.client.cli.inputs import MAX_BUNDLE_FILE_BYTES, as_artifacts, read_file
 from authority.client.cli.terminal import note, say, show_fields, show_json
@@ -60,6 +62,12 @@ def _when(text: str) -> datetime | tuple[datetime, datetime]:
     help="Require the org's key, as an exchange uses, or the member's own.",
 )
 @click.option(
+    "--max-ttl",
+    type=options.duration,
+    metavar="DURATION",
+    help="Refuse a Kliento token that has longer than this left to live, as the gate does.",
+)
+@click.option(
     "--timestamp-roots",
     metavar="FILE",
     help="Require an attestation's timestamp, from an authority under these certificates.",
@@ -77,7 +85,6 @@ def command(as_json: bool, **values: Any) -> None:
     asked = _Asked(**values)
     try:
         verified = asked.verify_attestation() if asked.artifacts else asked.verify()
-        Policy(signers="*", signed_by=asked.signed_by).check(verified.signature)
     except VerificationError as error:
         _report_failure(error, as_json)
         raise SystemExit(FAILED) from None
@@ -106,6 +113,7 @@ class _Asked:
     claims: options.Pairs
     globs: options.Pairs
     signed_by: Literal["org", "member"] | None
+    max_ttl: int | None
     timestamp_roots: str | None
     timestamp: str | None
     plaintext_file: str | None
@@ -120,6 +128,8 @@ class _Asked:
             raise InvalidValue(
                 "Claims are in a Kliento token or an attestation: give --audience or --artifact."
             )
+        if self.audience is None and self.max_ttl is not None:
+            raise InvalidValue("--max-ttl is for a Kliento token: give --audience.")
         if self.audience is None and self.service_oid is None:
             raise InvalidValue(
                 "Name the service with --service OID, or for Kliento give --audience, or for an "
@@ -130,17 +140,21 @@ class _Asked:
             raise InvalidValue("A Kliento bundle encloses its token: leave out --plaintext.")
         bundle = read_file(self.file, MAX_BUNDLE_FILE_BYTES)
         if self.audience is not None:
-            rules = self._rules() | self._claim_rules()
-            token = client.verify_kliento(bundle, self.audience, at=self.at, **rules)
+            token = verify_kliento_under(self._policy(), bundle, self.audience, self.at)
             return _Verified(token.signature, service_oid, token.claims)
         plaintext = None if self.plaintext_file is None else read_file(self.plaintext_file, None)
-        signature = client.verify(
-            bundle, service_oid, plaintext=plaintext, at=self.at, **self._rules()
-        )
+        signature = verify_under(self._policy(), bundle, service_oid, plaintext, self.at)
         return _Verified(signature, service_oid)
 
     def verify_attestation(self) -> _Verified:
-        others = {"--audience": self.audience, "--plaintext": self.plaintext_file, "--at": self.at}
+        from authority.client.bundles.attestations import verify_attestation_under
+
+        others = {
+            "--audience": self.audience,
+            "--plaintext": self.plaintext_file,
+            "--at": self.at,
+            "--max-ttl": self.max_ttl,
+        }
         if self.service_oid != ATTESTATION_SERVICE_OID:
             others["--service"] = self.service_oid
         for flag in (flag for flag, value in others.items() if value is not None):
@@ -149,13 +163,12 @@ class _Asked:
             )
         if not self.signers:
             raise InvalidValue("Anyone who has a domain can attest any file: give --signer.")
-        attestation = client.verify_attestation(
+        attestation = verify_attestation_under(
+            self._policy(),
             read_file(self.file, MAX_BUNDLE_FILE_BYTES),
             as_artifacts(self.artifacts),
             timestamp=self._timestamp(),
             timestamp_roots=_read_if_named(self.timestamp_roots),
-            **self._rules(),
-            **self._claim_rules(),
         )
         signature, claims = attestation.signature, attestation.claims
         return _Verified(signature, ATTESTATION_SERVICE_OID, claims, attestation)
@@ -168,11 +181,15 @@ class _Asked:
             raise VerificationError(VerificationStep.TIMESTAMP, message)
         return read_file(name)
 
-    def _rules(self) -> dict[str, Any]:
-        return {"signer": self.signers or None, "trust_anchors": _read_if_named(self.trust_anchors)}
-
-    def _claim_rules(self) -> dict[str, Any]:
-        return {"claims": claims_from_pairs(self.claims), "claim_globs": options.unique(self.globs)}
+    def _policy(self) -> Policy:
+        return Policy(
+            signers=self.signers or "*",
+            signed_by=self.signed_by,
+            claims=claims_from_pairs(self.claims),
+            claim_globs=options.unique(self.globs),
+            max_ttl_seconds=math.inf if self.max_ttl is None else self.max_ttl,
+            trust_anchors=_read_if_named(self.trust_anchors),
+        )
 
 
 def _read_if_named(name: str | None) -> bytes | None:
