@@ -71,6 +71,11 @@ def read_kliento_token(signature: VerifiedSignature, audience: str) -> KlientoTo
         raise VerificationError(
             VerificationStep.TOKEN, f"The token is for another audience: sign one for {audience}."
         )
+    try:
+        json.dumps(claims, allow_nan=False)  # Python reads 1e999 as infinity, which JSON lacks.
+    except (ValueError, RecursionError):
+        message = "The token's claims hold too large a number, or are nested too deeply."
+        raise VerificationError(VerificationStep.TOKEN, message) from None
     return KlientoToken(signature, claims)
 
 

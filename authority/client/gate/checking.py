@@ -16,10 +16,8 @@ from authority.dnssec import Chain
 from authority.veraid import (
     KLIENTO_SERVICE_OID,
     InvalidValue,
-    KlientoToken,
     OutsideValidity,
     VerificationError,
-    VerificationStep,
     VerifiedSignature,
     verify_signature_bundle,
 )
@@ -97,7 +95,6 @@ class Checker:
 
             # 2. It is a short-lived token for this service.
             token = read_kliento_token(signature, self._audience)
-            claims_json = _write_claims(token)
             policy.check_lifetime(signature, moment)
 
             # 3. The policy allows its signer and its claims.
@@ -112,6 +109,7 @@ class Checker:
         if policy.single_use and (refusal := self._use(signature, now)):
             return refusal
 
+        claims_json = json.dumps(token.claims, separators=(",", ":"))
         admission = Admission(
             signer=signer,
             id=id,
@@ -137,14 +135,6 @@ class Checker:
             return Decision(503, "memory-full", detail, signature.signer, signature.id)
         detail = "The token has been used already: get a new one for each request."
         return Decision(401, "replayed", detail, signature.signer, signature.id)
-
-
-def _write_claims(token: KlientoToken) -> str:
-    try:
-        return json.dumps(token.claims, separators=(",", ":"), allow_nan=False)
-    except (ValueError, RecursionError):
-        message = "The token's claims hold too large a number, or are nested too deeply."
-        raise VerificationError(VerificationStep.TOKEN, message) from None
 
 
 def _first_end(signature: VerifiedSignature) -> datetime:

@@ -17,7 +17,8 @@ from authority.dnssec import wire_format
 from authority.sandbox.dns import DnsRoot
 from authority.veraid import verification
 from authority.veraid.asn1 import ber, der
-from tests.support.gate import AUDIENCE, CLAIMS, as_header, bundle, token
+from tests.support.command import InProcess
+from tests.support.gate import AUDIENCE, CLAIMS, as_header, bundle, policy_options, token
 from tests.support.orgs_in_dns import DAY, HOUR, MINUTE, SECOND, SERVICE, Org, flip, signing_key
 from tests.support.threads import together
 
@@ -60,7 +61,7 @@ def padded(bundle_der, number):
     return with_chain(bundle_der, lambda messages: [*messages, number.to_bytes(2) + bytes(10)])
 
 
-def test_each_refusal_has_its_status_and_cause(checker, org, stranger):
+def test_each_refusal_has_its_status_and_cause(checker, org, stranger, tmp_path):
     check, good, ago = checker(claims={"repository": "acme/app"}), bundle(org), org.now - 4 * MINUTE
     with DnsRoot() as other_root:
         impostor = Org.publish(other_root)
@@ -90,6 +91,13 @@ def test_each_refusal_has_its_status_and_cause(checker, org, stranger):
     ]
     decisions = [check(header) for header, *_ in cases]
     assert [(each.status, each.cause) for each in decisions] == [case[1:] for case in cases]
+
+    # `veraid verify` agrees on each token. It reads files too, so the first six are not put to it.
+    options = *policy_options(tmp_path, org.anchors_text), "--claim", "repository=acme/app"
+    for header, _, cause in cases[6:]:
+        arguments = "verify", "-", *options, "--max-ttl", "1h", "--json"
+        done = InProcess(tmp_path).run(*arguments, input=header.encode())
+        assert json.loads(done.out).get("step", "allowed") == cause.replace("expired", "validity")
 
 
 def test_a_refusal_tells_neither_the_policy_nor_a_claims_value(checker, org, stranger):
