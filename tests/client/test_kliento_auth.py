@@ -84,10 +84,26 @@ def test_another_origin_never_gets_it(get, auth_for, service, elsewhere, caplog)
     assert f"only for {service.url}" in caplog.text
 
 
-def test_a_redirect_keeps_it_only_within_the_audience(auth_for, service):
+def test_a_redirect_keeps_it_only_within_the_audience(get, auth_for, service):
     service.routes["/api/a"], service.routes["/api/b"] = map(Reply.redirect, ["b", "/other"])
-    with_requests(f"{service.url}/api/a", auth_for(f"{service.url}/api"))
+    get(f"{service.url}/api/a?next=/..", auth_for(f"{service.url}/api"))
     assert list(map(bool, sent_to(service))) == [True, True, False]
+
+
+def test_so_does_one_that_is_traced_and_followed_by_hand(auth_for, service):
+    service.routes["/api"], events = Reply.redirect("/other"), []
+    trace = {"trace": lambda event, _: events.append(event)}
+    auth = auth_for(f"{service.url}/api")
+    with httpx.Client(auth=auth, trust_env=False, verify=False) as session:
+        session.send(session.get(f"{service.url}/api", extensions=trace).next_request)
+    assert list(map(bool, sent_to(service))) == [True, False]
+    assert events.count("http11.send_request_headers.started") == 2
+
+
+def test_httpx_sends_it_through_a_proxy(auth_for, service, elsewhere):
+    url = f"{service.url}/api"
+    httpx.get(url, auth=auth_for(url), proxy=elsewhere.url, trust_env=False, verify=False)
+    assert list(map(bool, sent_to(elsewhere))) == [True]
 
 
 @pytest.mark.parametrize(

@@ -64,12 +64,16 @@ class KlientoAuth(_HttpxAuth):
 
     def sync_auth_flow(self, request: Any) -> Generator[Any, Any, None]:
         sent = self._authorize(request)
+        if sent and sent.service.path:
+            _watch_redirects(request, sent)
         self._note_refusal(sent, (yield request))
 
     async def async_auth_flow(self, request: Any) -> AsyncGenerator[Any, Any]:
         import anyio.to_thread  # It comes with httpx.
 
         sent = await anyio.to_thread.run_sync(self._authorize, request)
+        if sent and sent.service.path:
+            _watch_redirects_async(request, sent)
         response = yield request
         if response.status_code == 401:  # Another thread may hold the lock for a whole exchange.
             await anyio.to_thread.run_sync(self._note_refusal, sent, response)
@@ -83,8 +87,9 @@ class KlientoAuth(_HttpxAuth):
         service = self._send_to or self._read_service(audience, "The bundle's audience")
         if not self._is_for(service, url):
             return None
-        request.headers["Authorization"] = f"Kliento {base64.b64encode(bundle).decode()}"
-        return _Sent(bundle, service)
+        sent = _Sent(bundle, service)
+        request.headers["Authorization"] = sent.header
+        return sent
 
     def _on_response(self, sent: "_Sent", response: Any, **_: object) -> None:
         self._note_refusal(sent, response)
@@ -142,6 +147,46 @@ class _Url(NamedTuple):
 class _Sent(NamedTuple):
     bundle: bytes
     service: _Url
+
+    @property
+    def header(self) -> str:
+        return f"Kliento {base64.b64encode(self.bundle).decode()}"
+
+
+def _watch_redirects(request: Any, sent: _Sent) -> None:
+    """`httpx` follows a redirect without asking its auth object, and minds only the origin.
+
+    It does hand each redirected request the `trace` callback of the first, so that is used.
+    """
+    callers_trace = request.extensions.get("trace")
+
+    def trace(event: str, details: dict[str, Any]) -> None:
+        _withhold_outside_audience(sent, event, details)
+        if callers_trace:
+            callers_trace(event, details)
+
+    request.extensions = {**request.extensions, "trace": trace}
+
+
+def _watch_redirects_async(request: Any, sent: _Sent) -> None:
+    callers_trace = request.extensions.get("trace")
+
+    async def trace(event: str, details: dict[str, Any]) -> None:
+        _withhold_outside_audience(sent, event, details)
+        if callers_trace:
+            await callers_trace(event, details)
+
+    request.extensions = {**request.extensions, "trace": trace}
+
+
+def _withhold_outside_audience(sent: _Sent, event: str, details: dict[str, Any]) -> None:
+    if not event.endswith(".send_request_headers.started"):
+        return
+    request, service = details["request"], sent.service
+    target = request.url.target.decode()  # It is a path, or for a proxy a whole URL.
+    url = f"{service._replace(path='')}{target}" if target.startswith("/") else target
+    if not service.covers(_Url.parse(url)):
+        request.headers = [each for each in request.headers if each[1] != sent.header.encode()]
 
 
 @functools.lru_cache(maxsize=16)
