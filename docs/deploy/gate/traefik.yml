@@ -16,8 +16,9 @@ http:
         # For a named policy, write /auth/NAME.
         address: http://127.0.0.1:9090/auth
         authRequestHeaders: [Authorization]
-        # These replace any that the caller sent.
-        authResponseHeaders: [X-Veraid-Signer, X-Veraid-Claims, X-Veraid-Id]
+        # Traefik drops the caller's headers that match, and then copies the gate's. The pattern
+        # covers spellings such as X_Veraid_Signer, which some back ends read as the same header.
+        authResponseHeadersRegex: (?i)^X.Veraid.
         trustForwardHeader: false
         maxResponseBodySize: 4096
 
@@ -27,12 +28,6 @@ http:
         customRequestHeaders:
           # Your service has no use for the token, and so cannot leak it.
           Authorization: ""
-          # Some back ends take _ or . for -, as in X_Veraid_Signer. Traefik expands these loops.
-          {{- range $start := list "X-Veraid_" "X_Veraid-" "X_Veraid_" "X-Veraid." "X.Veraid-" "X.Veraid." "X_Veraid." "X.Veraid_" }}
-          {{- range $end := list "Signer" "Claims" "Id" }}
-          {{ $start }}{{ $end }}: ""
-          {{- end }}
-          {{- end }}
 
   services:
     api:

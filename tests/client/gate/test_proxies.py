@@ -31,8 +31,8 @@ pytestmark = pytest.mark.slow
 EXAMPLES = ROOT / "docs/deploy/gate"
 FORGED = {
     f"X{first}Veraid{second}{name}": "forged"
-    for first in "-_."
-    for second in "-_."
+    for first in "-_.~"
+    for second in "-_.+"
     for name in ("Signer", "Claims", "Id")
 } | {"x-veraid-signer": "forged", "X_VERAID_SIGNER": "forged"}
 
