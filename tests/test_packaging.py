@@ -7,6 +7,7 @@ import subprocess
 import sys
 import sysconfig
 import tomllib
+import zipfile
 from importlib import metadata
 from pathlib import Path
 
@@ -197,6 +198,21 @@ def test_each_command_of_the_small_package_loads_or_names_the_extra_that_it_need
             link.unlink(missing_ok=True)
     veraid.add_extra("jwks")
     run(veraid.python, "-c", "import authority.oidc.key_sets", cwd=tmp_path, env={})
+
+
+@pytest.mark.slow
+def test_the_small_package_is_the_same_when_it_is_built_from_its_sdist(tmp_path):
+    def files(folder, *options):
+        build = sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path / folder
+        run(*build, *options, ROOT / "authority/client")
+        [wheel] = (tmp_path / folder).glob("*.whl")
+        with zipfile.ZipFile(wheel) as archive:
+            return {name: archive.read(name) for name in archive.namelist()}
+
+    direct = files("direct", "--wheel")
+    assert files("from-sdist") == direct
+    assert {"authority/client/gate/routes.py", "authority/py.typed"} <= set(direct)
+    assert not [name for name in direct if re.search("hatch_build|pyproject", name)]
 
 
 def test_the_small_package_asks_for_the_same_versions_as_the_whole():
