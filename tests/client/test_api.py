@@ -62,7 +62,10 @@ def test_the_whole_api_and_command_load_no_django():
     ("arguments", "unneeded"),
     [
         (["--help"], {"cryptography", "dns", "requests"}),
-        (["verify", "--help"], {"requests", "joserfc", "yaml", "uvicorn", "rfc3161_client"}),
+        (
+            ["verify", "--help"],
+            {"requests", "joserfc", "yaml", "uvicorn", "rfc3161_client", "decimal"},
+        ),
         (["exchange", "--help"], {"dns", "joserfc", "yaml", "uvicorn", "boto3", "httpx"}),
         (["gate", "--help"], {"requests", "joserfc"}),
     ],

@@ -19,7 +19,6 @@ from authority.client.reading import (
     read_private_key,
     read_public_key,
 )
-from authority.exact_numbers import read_number
 from authority.text import decode_text, lossy_text
 from authority.veraid import InvalidValue, LocalKey
 
@@ -74,6 +73,8 @@ def read_json_list(name: str) -> list[Any]:
 
 
 def _read_json(name: str, kind: type[T], noun: str) -> T:
+    from authority.exact_numbers import read_number  # It loads `decimal`, which few commands need.
+
     data = read_file(name)
     try:
         # A repeated field is refused: it may be a condition, which must not be dropped in silence.
