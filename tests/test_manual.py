@@ -142,6 +142,7 @@ def test_actionlint_accepts_each_workflow(tmp_path):
     assert (done.returncode, len(workflows)) == (0, 7), done.stdout
 
 
+@pytest.mark.slow
 def test_the_walk_through_ends_in_a_bundle_that_verifies(tmp_path, provider):
     for program in ("curl", "jq"):
         require_program(program, program)

@@ -13,6 +13,8 @@ from tests.support.programs import ROOT, free_port, require_program
 from tests.support.sandbox import sandbox
 from tests.test_packaging import as_git_url
 
+pytestmark = pytest.mark.slow
+
 _, *_SECTIONS = re.split(r"^## ", (ROOT / "docs/veraid/recipes.md").read_text(), flags=re.M)
 RECIPES = dict(section.split("\n", 1) for section in _SECTIONS)
 INSTALLING = RECIPES.pop("Install veraid in CI")

@@ -3,11 +3,14 @@ import os
 import re
 import subprocess
 
+import pytest
+
 from tests.support.admin import Browser
 from tests.support.installation import MANAGE
 from tests.support.programs import free_port, running, wait_until
 
 
+@pytest.mark.slow
 def test_the_login_that_the_sandbox_prints_works_and_so_does_the_lock_outs_command(tmp_path):
     output, address = tmp_path / "output", f"127.0.0.1:{free_port()}"
     options = {"cwd": tmp_path, "env": {"PATH": os.environ["PATH"]}}

@@ -33,6 +33,7 @@ def import_keys(replica, org_name, count):
     return peers
 
 
+@pytest.mark.slow
 def test_requests_outlast_the_middleware_dns_and_the_worker(installation, middleware):
     installation.environment |= middleware.environment
     replica = installation.serve("--no-worker")
@@ -69,6 +70,7 @@ def test_requests_outlast_the_middleware_dns_and_the_worker(installation, middle
 
 
 @pytest.mark.any_database
+@pytest.mark.slow
 def test_sigterm_hands_a_delivery_back_and_once_finishes_it(installation, middleware):
     installation.environment |= middleware.environment
     in_mid_delivery = threading.Event()

@@ -24,6 +24,7 @@ veraid keri register alice@example.com --allow-bearer --json > identity.json
 """
 
 
+@pytest.mark.slow
 def test_the_manual_leads_to_tokens_and_the_packages_own_client_gets_one(tmp_path, monkeypatch):
     require_program("git", "git")
     *first_steps, rotation = re.findall(

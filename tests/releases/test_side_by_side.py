@@ -12,6 +12,8 @@ from tests.support.programs import free_port
 from tests.support.wallets import DISPLAY, IssuingOrg
 from tests.support.workloads import COPY, attestation_spec, holding, kliento_spec
 
+pytestmark = pytest.mark.slow
+
 LAST_RELEASE = "70ff915561ed262de2cae0b1e7b745ce336bf0c6"
 
 

@@ -50,6 +50,7 @@ def load(real_dump, old, gcp, issuer):
 
 
 @pytest.mark.any_database
+@pytest.mark.slow
 def test_the_server_takes_over_in_place(
     real_dump, old, aws, gcp, cloud_environment, installation, provider, tmp_path
 ):
