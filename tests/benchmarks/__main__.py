@@ -5,6 +5,7 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 NAMES = (
     "exchange",
@@ -21,7 +22,22 @@ NAMES = (
 wanted, *options = sys.argv[1:] or ["exchange"]
 if wanted not in (*NAMES, "all"):
     sys.exit(f"Choose from {', '.join(NAMES)} or all.")
-for name in NAMES if wanted == "all" else [wanted]:
+
+
+def run(name, **streams):
+    return subprocess.run([sys.executable, "-m", f"tests.benchmarks.{name}", *options], **streams)
+
+
+def smoke_test(name):
+    return run(name, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+names = NAMES if wanted == "all" else [wanted]
+# Only a smoke run may share the machine, since its figures mean nothing.
+smoked = ThreadPoolExecutor(2).map(smoke_test, names) if "--smoke" in options else None
+for name in names:
     print(f"\n## {name}\n", flush=True)
-    if status := subprocess.call([sys.executable, "-m", f"tests.benchmarks.{name}", *options]):
-        sys.exit(status)
+    done = next(smoked) if smoked else run(name)
+    print(done.stdout or "", end="", flush=True)
+    if done.returncode:
+        sys.exit(done.returncode)
