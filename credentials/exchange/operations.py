@@ -86,8 +86,9 @@ def _verify(request: HttpRequest, spec: LiveSpec) -> VerifiedClaims:
 
 def _read_subjects(request: HttpRequest) -> list[Subject]:
     body = read_json(request)
-    for name in body.keys() - {"subject"}:
-        raise field_problem(storable(name, 64), "There is no such field here. Send only subject.")
+    if unknown := [name for name in body if name != "subject"]:
+        message = "There is no such field here. Send only subject."
+        raise field_problem(storable(unknown[0], 64), message)
     with checking("subject"):
         return read_subjects(body.get("subject"))
 

@@ -157,9 +157,9 @@ class _Asked:
         }
         if self.service_oid != ATTESTATION_SERVICE_OID:
             others["--service"] = self.service_oid
-        for flag in (flag for flag, value in others.items() if value is not None):
+        if given := [flag for flag, value in others.items() if value is not None]:
             raise InvalidValue(
-                f"--artifact checks an attestation as it was signed: leave out {flag}."
+                f"--artifact checks an attestation as it was signed: leave out {given[0]}."
             )
         if not self.signers:
             raise InvalidValue("Anyone who has a domain can attest any file: give --signer.")
