@@ -32,6 +32,10 @@ class UnverifiedSignature:
     digest_algorithm: hashes.HashAlgorithm = field(repr=False)
     digest: bytes = field(repr=False)
 
+    @property
+    def id(self) -> str:
+        return signature_id(self.value)
+
 
 def signature_id(value: bytes) -> str:
     """A bundle's own digest names nothing, since anyone can reorder its DNSSEC messages.

@@ -16,7 +16,6 @@ from authority.veraid import (
     decode_base64,
     verify_signature_bundle,
 )
-from authority.veraid.cms import signature_id
 from authority.veraid.kliento_tokens import MAX_KLIENTO_BUNDLE_BYTES, read_kliento_plaintext
 from credentials.exchange.records import NotExchanged, Withdrawn, find_exchanged
 from credentials.models import SignatureSpec
@@ -63,10 +62,7 @@ def _verify(text: str) -> SpecBundle:
         raise _refusal(f"A Kliento bundle is at most {MAX_KLIENTO_BUNDLE_BYTES // 1024} KiB.")
     unverified = SignatureBundle.from_der(der)
     # Strangers are turned away before any cryptography: any domain can make a valid chain.
-    id, key_der = (
-        signature_id(unverified.signature.value),
-        unverified.org_certificate.public_key_der,
-    )
+    id, key_der = unverified.signature.id, unverified.org_certificate.public_key_der
     spec = _spec_behind(id, key_der)
     anchors = current_config().trust_anchors
     signature = verify_signature_bundle(unverified, KLIENTO_SERVICE_OID, trust_anchors=anchors)

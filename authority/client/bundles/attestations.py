@@ -18,7 +18,6 @@ from authority.veraid import (
     VerifiedSignature,
     verify_signature_bundle,
 )
-from authority.veraid.cms import signature_id
 from authority.veraid.periods import show
 from authority.veraid.signing import BACKDATING
 from authority.veraid.statements import Subject, read_statement
@@ -105,7 +104,7 @@ def _timestamped_at(
     if timestamp is None:
         raise VerificationError(VerificationStep.TIMESTAMP, "The attestation has no timestamp.")
     response = next(iter(unarmor(timestamp)), b"")
-    return verify_timestamp(response, signature_id(bundle.signature.value), certificates)
+    return verify_timestamp(response, bundle.signature.id, certificates)
 
 
 def _verify_as_timestamped(

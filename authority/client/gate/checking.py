@@ -21,7 +21,6 @@ from authority.veraid import (
     VerifiedSignature,
     verify_signature_bundle,
 )
-from authority.veraid.cms import signature_id
 from authority.veraid.kliento_tokens import (
     MAX_KLIENTO_BUNDLE_BYTES,
     parse_kliento_bundle,
@@ -81,7 +80,7 @@ class Checker:
         try:
             # 1. The bundle is valid now.
             bundle = parse_kliento_bundle(read_bundle(b"".join(credentials).decode("latin-1")))
-            id = signature_id(bundle.signature.value)
+            id = bundle.signature.id
             with self._lock:
                 known_chain = self._chains.get(bundle.chain)
             signature = verify_signature_bundle(

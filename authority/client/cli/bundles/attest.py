@@ -12,7 +12,6 @@ from authority.client.cli.outputs import SHARED, bundle_output, open_output
 from authority.client.cli.terminal import how_many, note
 from authority.client.http import Connection
 from authority.veraid import InvalidValue, SignatureBundle
-from authority.veraid.cms import signature_id
 from authority.veraid.names import BOT_NAME, member_address
 
 
@@ -60,5 +59,5 @@ def _require_place_for_timestamp(output: str, timestamp_url: str) -> None:
 def _report(bundle: SignatureBundle, count: int) -> None:
     name = bundle.signature.attribution
     signer = member_address(None if name == BOT_NAME else name, bundle.org_certificate.common_name)
-    id = signature_id(bundle.signature.value)
+    id = bundle.signature.id
     note(f"Attested {how_many(count, 'file')} as {signer}. The signature's id is {id}.")

@@ -13,7 +13,7 @@ from authority.client.reading import read_bundle, sd_jwt_in
 from authority.dnssec import Link
 from authority.veraid import Certificate, MemberIdBundle, SignatureBundle
 from authority.veraid.bundles import parse_bundle
-from authority.veraid.cms import UnverifiedSignature, signature_id
+from authority.veraid.cms import UnverifiedSignature
 from authority.veraid.names import BOT_NAME, member_address
 from authority.veraid.periods import show
 
@@ -73,7 +73,7 @@ def _document(bundle: Bundle) -> dict[str, Any]:
     name = member.common_name if member else signature and signature.attribution
     return {
         "kind": "signature-bundle" if signature else "member-id-bundle",
-        "id": signature and signature_id(signature.value),
+        "id": signature and signature.id,
         "org": bundle.org_certificate.common_name,
         "member": None if name == BOT_NAME else name,
         "verifiesUntil": show(end.at),
